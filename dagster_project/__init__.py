@@ -1,0 +1,1 @@
+"""Dagster definitions for mcwva, and the command that drives them."""

@@ -1,0 +1,1 @@
+"""The `mcwva` command. Modules import heavy packages inside the command that needs them."""

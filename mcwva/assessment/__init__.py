@@ -1,0 +1,1 @@
+"""Worst and random fires, and the treatments that reduce them."""

@@ -1,0 +1,40 @@
+"""Fire behaviour in each cell."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+
+from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
+from mcwva.grid import Grid
+from mcwva.notes import Note
+
+
+class FireType(IntEnum):
+    """FlamMap's crown state codes."""
+
+    NONE = 0
+    SURFACE = 1
+    PASSIVE_CROWN = 2
+    ACTIVE_CROWN = 3
+
+
+@dataclass(frozen=True)
+class FireBehavior:
+    """The spread ellipse of each cell, as FlamMap defines it. All grids are 0 where nothing burns.
+
+    `direction_deg` is where the head goes, clockwise from grid north. The last three grids are
+    None where the behaviour comes from FlamMap's ellipse grids, which do not hold them.
+    """
+
+    grid: Grid
+    ros_m_min: FloatGrid
+    direction_deg: FloatGrid
+    ellipse_b_m_min: FloatGrid
+    ellipse_c_m_min: FloatGrid
+    fire_type: IntGrid | None = None
+    intensity_kw_m: FloatGrid | None = None
+    flame_length_m: FloatGrid | None = None
+    notes: tuple[Note, ...] = ()
+
+    @property
+    def burnable(self) -> BoolGrid:
+        return self.ellipse_b_m_min > 0

@@ -1,0 +1,1 @@
+"""Tables, maps and GIS files made from a published study."""

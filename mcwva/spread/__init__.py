@@ -1,0 +1,1 @@
+"""Travel times between cells, and the footprint of a fire started in each."""

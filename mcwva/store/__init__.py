@@ -1,0 +1,1 @@
+"""The data directory: Parquet artifacts, their lineage and the published database."""
