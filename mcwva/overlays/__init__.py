@@ -1,0 +1,1 @@
+"""Maps laid over a landscape: values at risk, ignition likelihood and fuel treatments."""
