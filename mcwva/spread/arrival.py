@@ -1,0 +1,42 @@
+"""When one fire reaches each cell: a plain float64 search that shares nothing with the fast one."""
+
+import heapq
+
+import numpy as np
+from numba import njit
+
+from mcwva.arrays import FloatGrid, FloatVector, IntVector
+from mcwva.spread.model import SpreadGraph
+from mcwva.spread.requests import checked_duration, checked_sources
+
+
+def arrival_minutes(graph: SpreadGraph, sites: IntVector, duration_min: float) -> FloatGrid:
+    """The least travel time from any of the ignitable cells `sites`; infinite beyond the duration."""
+    arrival = np.full(graph.grid.cell_count, np.inf)
+    _dijkstra(
+        graph.flat_minutes,
+        graph.cell_steps,
+        np.unique(checked_sources(graph, sites)).astype(np.int64),
+        checked_duration(duration_min),
+        arrival,
+    )
+    return arrival.reshape(graph.grid.shape)
+
+
+@njit(cache=True, nogil=True)
+def _dijkstra(
+    minutes: FloatGrid, cell_steps: IntVector, sites: IntVector, duration_min: float, arrival: FloatVector
+) -> None:
+    heap = [(0.0, site) for site in sites]
+    for site in sites:
+        arrival[site] = 0.0
+    while heap:
+        time, cell = heapq.heappop(heap)
+        if time > arrival[cell]:
+            continue
+        for k in range(len(cell_steps)):
+            later = time + minutes[cell, k]
+            neighbour = cell + cell_steps[k]
+            if later <= duration_min and later < np.inf and later < arrival[neighbour]:
+                arrival[neighbour] = later
+                heapq.heappush(heap, (later, neighbour))

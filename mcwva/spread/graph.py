@@ -1,0 +1,151 @@
+"""Travel times between nearby cells, from each cell's spread ellipse."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcwva.arrays import BoolGrid, FloatGrid
+from mcwva.behavior.model import FireBehavior
+from mcwva.errors import InputError
+from mcwva.landscape.model import Landscape
+from mcwva.spread.model import SpreadGraph
+from mcwva.spread.steps import LONGEST_STEP_CELLS, crossed_cells, neighbourhood
+from mcwva.study.spread import Spread
+
+PAPER_SPREAD = Spread()
+
+# Bands of this many cells keep the temporary arrays in the processor's cache.
+_BAND_CELLS = 1 << 15
+
+
+def build_graph(
+    behavior: FireBehavior,
+    spread: Spread = PAPER_SPREAD,
+    *,
+    landscape: Landscape | None = None,
+    breaks: BoolGrid | None = None,
+) -> SpreadGraph:
+    """The time in minutes of every step from every cell, as float32.
+
+    With 8 directions a step runs at its first cell's rate, as in the paper. With more, each cell
+    on the step's line is crossed at its own rate. Fire may reach a cell of `breaks`, but does not
+    start in it, leave it or cross it. `landscape` is needed for slope projection only.
+    """
+    grid = behavior.grid
+    burnable = behavior.burnable
+    if breaks is not None and breaks.shape != grid.shape:
+        raise InputError(f"The breaks have shape {breaks.shape}. Give them on the grid, {grid.shape}.")
+    ignitable = burnable if breaks is None else burnable & ~breaks.astype(bool)
+    terrain = _terrain(landscape, grid.shape) if spread.slope_projection else None
+
+    steps = neighbourhood(spread.directions)
+    crossings = [crossed_cells(row, col) for row, col in steps.tolist()]
+    if spread.directions == 8:
+        crossings = [[(0, 0, 1.0), (row, col, 0.0)] for row, col in steps.tolist()]
+
+    minutes = np.empty((*grid.shape, len(steps)), np.float32)
+    margin = LONGEST_STEP_CELLS[spread.directions]
+    band_rows = max(8 * margin, _BAND_CELLS // grid.cols)
+    for top in range(0, grid.rows, band_rows):
+        band = _Band(top, min(top + band_rows, grid.rows), margin)
+        ellipses = _Ellipses.of(behavior, terrain, band)
+        enterable, passable = band.cut(burnable), band.cut(ignitable)
+        for k, (*on_the_way, (row, col, _)) in enumerate(crossings):
+            pace_min_m = ellipses.pace_min_m(math.atan2(col, -row))
+            mean_pace_min_m = sum(
+                share * band.shifted(pace_min_m, r, c) for r, c, share in crossings[k] if share
+            )
+            is_open = band.shifted(enterable, row, col).copy()
+            for r, c, _ in on_the_way:
+                is_open &= band.shifted(passable, r, c)
+            length_m = grid.cell_size_m * math.hypot(row, col)
+            with np.errstate(over="ignore"):
+                minutes[band.top : band.bottom, :, k] = np.where(is_open, length_m * mean_pace_min_m, np.inf)
+    return SpreadGraph(grid, steps, minutes, burnable, ignitable)
+
+
+def stalled_share(graph: SpreadGraph, duration_min: float) -> float:
+    """The share of ignitable cells whose fire cannot leave its first cell. Large when cells are too coarse."""
+    if not graph.ignitable.any():
+        return 0.0
+    spreads = (graph.minutes <= np.float64(duration_min)).any(axis=2)
+    return float(np.mean(~spreads[graph.ignitable]))
+
+
+def _terrain(landscape: Landscape | None, shape: tuple[int, int]) -> tuple[FloatGrid, FloatGrid]:
+    if landscape is None or landscape.slope_deg is None or landscape.aspect_deg is None:
+        raise InputError(
+            "spread.slope_projection needs slope and aspect, which this landscape lacks. "
+            "Use a landscape with terrain, or turn slope_projection off."
+        )
+    if landscape.grid.shape != shape:
+        raise InputError(f"The landscape has shape {landscape.grid.shape}. Give it on the grid, {shape}.")
+    return landscape.slope_deg, landscape.aspect_deg
+
+
+@dataclass(frozen=True)
+class _Band:
+    """Rows `top` to `bottom` of the grid, with a margin of cells on every side."""
+
+    top: int
+    bottom: int
+    margin: int
+
+    def cut(self, layer: np.ndarray) -> np.ndarray:
+        """The band and its margin, which is zero beyond the grid."""
+        first, last = self.top - self.margin, self.bottom + self.margin
+        beyond = max(0, -first), max(0, last - len(layer))
+        return np.pad(layer[max(0, first) : last], (beyond, (self.margin, self.margin)))
+
+    def shifted(self, cut: np.ndarray, row: int, col: int) -> np.ndarray:
+        """For each cell of the band, the value at this offset from it."""
+        rows, cols = cut.shape
+        return cut[self.margin + row : rows - self.margin + row, self.margin + col : cols - self.margin + col]
+
+
+@dataclass(frozen=True)
+class _Ellipses:
+    """The time to cross a metre of map, as a function of the direction of travel.
+
+    For a unit vector u on the map and its image g on the ground, the pace is (b |g| − c g·head) / (b² − c²).
+    Without projection g = u, and this is the inverse of the paper's rate. Vectors are (east, north).
+    """
+
+    base_min_m: FloatGrid
+    gain_min_m: tuple[FloatGrid, FloatGrid]
+    gradient: tuple[FloatGrid, FloatGrid] | None
+
+    @classmethod
+    def of(
+        cls, behavior: FireBehavior, terrain: tuple[FloatGrid, FloatGrid] | None, band: _Band
+    ) -> "_Ellipses":
+        b = band.cut(behavior.ellipse_b_m_min).astype(np.float64)
+        c = band.cut(behavior.ellipse_c_m_min).astype(np.float64)
+        head = np.radians(band.cut(behavior.direction_deg), dtype=np.float64)
+        spreads = (b > 0) & (np.abs(c) < b)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            base = np.where(spreads, b / (b * b - c * c), np.inf)
+            gain = np.where(spreads, c / (b * b - c * c), 0.0)
+        east, north = np.sin(head), np.cos(head)
+        if terrain is None:
+            return cls(base, (gain * east, gain * north), None)
+
+        slope, aspect = (np.radians(np.nan_to_num(band.cut(layer)), dtype=np.float64) for layer in terrain)
+        down_east, down_north = np.sin(aspect), np.cos(aspect)
+        # The ground stretches the map along the fall line only.
+        stretch = (1 / np.cos(slope) - 1) * np.cos(head - aspect)
+        return cls(
+            base,
+            (gain * (east + stretch * down_east), gain * (north + stretch * down_north)),
+            (np.tan(slope) * down_east, np.tan(slope) * down_north),
+        )
+
+    def pace_min_m(self, azimuth_rad: float) -> FloatGrid:
+        east, north = math.sin(azimuth_rad), math.cos(azimuth_rad)
+        base = self.base_min_m
+        if self.gradient is not None:
+            base = base * np.sqrt(1 + (self.gradient[0] * east + self.gradient[1] * north) ** 2)
+        pace = base - self.gain_min_m[0] * east - self.gain_min_m[1] * north
+        # Rounding can take the head's pace of a needle-thin ellipse below zero.
+        return np.maximum(pace, 0.0)
