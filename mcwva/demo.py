@@ -1,0 +1,129 @@
+"""The bundled study and the synthetic files that it reads."""
+
+import json
+import uuid
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from mcwva.arrays import IntGrid
+from mcwva.bundled import bundled_path
+from mcwva.errors import InputError
+from mcwva.landscape.synthetic import (
+    EPSG,
+    NORTH,
+    ROCK,
+    WATER,
+    WEST,
+    Cover,
+    Recipe,
+    synthetic_geotiff,
+    synthetic_layers,
+)
+
+STUDY_FILE = "demo.yaml"
+
+_SOURCE_CELLS_A_CELL = 4
+_WUI_SHARE = 0.1
+_WUI_SEED = 7
+
+RECIPES = {
+    "synthetic_pine": Recipe(
+        seed=11,
+        cells_a_side=100,
+        lowest_m=2150,
+        relief_m=380,
+        covers=(
+            Cover(101, 0.05),
+            Cover(142, 0.08),
+            Cover(188, 0.37, 40, 18, 5.0, 0.07),
+            Cover(161, 0.22, 45, 18, 3.0, 0.09),
+            Cover(183, 0.28, 60, 22, 4.0, 0.12),
+        ),
+    ),
+    "synthetic_fir": Recipe(
+        seed=5,
+        cells_a_side=100,
+        lowest_m=700,
+        relief_m=620,
+        covers=(
+            Cover(142, 0.07),
+            Cover(165, 0.25, 55, 28, 6.0, 0.10),
+            Cover(185, 0.30, 65, 34, 7.0, 0.12),
+            Cover(161, 0.16, 60, 30, 5.0, 0.11),
+            Cover(183, 0.22, 70, 38, 8.0, 0.14),
+        ),
+    ),
+    "synthetic_foothills": Recipe(
+        seed=3,
+        cells_a_side=140,
+        lowest_m=1350,
+        relief_m=650,
+        covers=(
+            Cover(122, 0.06),
+            Cover(142, 0.20),
+            Cover(165, 0.20, 40, 18, 5.0, 0.08),
+            Cover(186, 0.30, 45, 14, 4.0, 0.04),
+            Cover(184, 0.24, 55, 22, 5.0, 0.10),
+        ),
+    ),
+}
+
+# Metres east and south of the north-west corner of synthetic_pine.
+_FUEL_BREAK_M = ((1500, 0), (1380, 900), (1560, 1900), (1440, 3000))
+
+
+def write_demo(folder: Path) -> Path:
+    """Write the demo study and its synthetic inputs into `folder`, and return the study file."""
+    layers = {name: synthetic_layers(recipe) for name, recipe in RECIPES.items()}
+    files = {f"{name}.tif": synthetic_geotiff(layers[name], recipe.grid) for name, recipe in RECIPES.items()}
+    files["synthetic_wui.tif"] = _wui(RECIPES["synthetic_foothills"], layers["synthetic_foothills"]["FBFM40"])
+    files["synthetic_fuel_break.geojson"] = _fuel_break()
+    files[STUDY_FILE] = (bundled_path("examples") / STUDY_FILE).read_bytes()
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        for name, content in files.items():
+            _write_if_changed(folder / name, content)
+    except OSError as error:
+        raise InputError(
+            f"{folder}: cannot write the demo here ({error.strerror}). Choose another folder."
+        ) from None
+    return folder / STUDY_FILE
+
+
+def _wui(recipe: Recipe, fuel_model: IntGrid) -> bytes:
+    """Intermix WUI as in the paper: a tenth of the analysed cells, scattered among the burnable ones."""
+    step = _SOURCE_CELLS_A_CELL
+    analysed = fuel_model[step // 2 :: step, step // 2 :: step]
+    draw = np.random.default_rng(_WUI_SEED).random(analysed.shape)
+    draw[np.isin(analysed, (WATER, ROCK))] = np.inf
+    wui = draw < np.sort(draw, axis=None)[round(_WUI_SHARE * draw.size)]
+    grid = replace(
+        recipe.grid, rows=wui.shape[0], cols=wui.shape[1], cell_size_m=recipe.grid.cell_size_m * step
+    )
+    return synthetic_geotiff({"WUI": wui.astype(np.int16)}, grid)
+
+
+def _fuel_break() -> bytes:
+    line = {
+        "type": "LineString",
+        "coordinates": [[WEST + east, NORTH - south] for east, south in _FUEL_BREAK_M],
+    }
+    collection = {
+        "type": "FeatureCollection",
+        "crs": {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{EPSG}"}},
+        "features": [{"type": "Feature", "properties": {"name": "synthetic fuel break"}, "geometry": line}],
+    }
+    return json.dumps(collection).encode() + b"\n"
+
+
+def _write_if_changed(path: Path, content: bytes) -> None:
+    if path.is_file() and path.read_bytes() == content:
+        return
+    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
+    try:
+        temporary.write_bytes(content)
+        temporary.replace(path)
+    finally:
+        temporary.unlink(missing_ok=True)
