@@ -1,11 +1,14 @@
 """Where a landscape comes from, and which part of it is analysed."""
 
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field
+from pydantic import BeforeValidator, Field, model_validator
 
-from mcwva.study.base import InputPath, Positive, Settings, Whole
+from mcwva.study.base import InputPath, Number, Positive, Settings, Whole
 from mcwva.study.flammap import FlamMapGrids
+
+HeightUnit = Literal["m", "m*10", "ft", "ft*10"]
 
 
 class Window(Settings):
@@ -17,11 +20,123 @@ class Window(Settings):
     cols: Annotated[Whole, Field(ge=1)]
 
 
+class Bounds(Settings):
+    """A box in the raster's own coordinates, or in longitude and latitude."""
+
+    west: Number
+    south: Number
+    east: Number
+    north: Number
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_list(cls, value: Any) -> Any:
+        if isinstance(value, list | tuple) and len(value) == len(cls.model_fields):
+            return dict(zip(cls.model_fields, value, strict=True))
+        if not isinstance(value, dict | cls):
+            raise ValueError("give four numbers: [west, south, east, north]")
+        return value
+
+    @model_validator(mode="after")
+    def _ordered(self) -> Self:
+        if self.west >= self.east or self.south >= self.north:
+            raise ValueError(
+                "west must be less than east, and south than north. The order is [west, south, east, north]"
+            )
+        return self
+
+
+class LayerFile(Settings):
+    """One layer: a file, a band of a file, or a band of the landscape's `path`."""
+
+    path: InputPath | None = None
+    band: Annotated[Whole, Field(ge=1)] | None = None
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_shorthand(cls, value: Any) -> Any:
+        if isinstance(value, str | Path):
+            return {"path": value}
+        return {"band": value} if isinstance(value, int) else value
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if self.path is None and self.band is None:
+            raise ValueError("give a file, a band number, or {path: FILE, band: NUMBER}")
+        return self
+
+
+class Layers(Settings):
+    """Layers named one by one. Beside `path`, they replace or complete what is found there."""
+
+    elevation: LayerFile | None = None
+    slope: LayerFile | None = None
+    aspect: LayerFile | None = None
+    fuel_model: LayerFile | None = None
+    canopy_cover: LayerFile | None = None
+    canopy_height: LayerFile | None = None
+    canopy_base_height: LayerFile | None = None
+    canopy_bulk_density: LayerFile | None = None
+
+    def given(self) -> dict[str, LayerFile]:
+        """The layers that are set, by name."""
+        return {name: file for name, file in self if file is not None}
+
+
+class Units(Settings):
+    """The units in which layers are stored. They overrule the files' labels and every check."""
+
+    elevation: Literal["m", "ft"] | None = None
+    slope: Literal["degrees", "percent"] | None = None
+    aspect: Literal["degrees", "radians", "grass_degrees", "grass_categories"] | None = None
+    canopy_cover: Literal["percent", "fraction", "categories"] | None = None
+    canopy_height: HeightUnit | None = None
+    canopy_base_height: HeightUnit | None = None
+    canopy_bulk_density: Literal["kg/m3", "kg/m3*100", "lb/ft3", "lb/ft3*1000"] | None = None
+
+    def given(self) -> dict[str, str]:
+        """The units that are set, by layer."""
+        return {name: unit for name, unit in self if unit is not None}
+
+
+def _crs_text(value: Any) -> Any:
+    if not isinstance(value, int | str) or isinstance(value, bool) or not str(value).strip():
+        raise ValueError("give an EPSG code such as EPSG:32613, or WKT or PROJ text")
+    text = str(value).strip()
+    return f"EPSG:{text}" if text.isdecimal() else text
+
+
 class LandscapeSource(Settings):
     """The files of a landscape and the grid to analyse them on."""
 
     path: InputPath | None = None
+    layers: Layers | None = None
     flammap: FlamMapGrids | None = None
-    crs: str | None = None
+    units: Units | None = None
+    crs: Annotated[str, BeforeValidator(_crs_text)] | None = None
     window: Window | None = None
+    bounds: Bounds | None = None
+    clip: InputPath | None = None
     cell_size_m: Positive | None = None
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.flammap is not None:
+            for key in ("path", "layers", "units"):
+                if getattr(self, key) is not None:
+                    raise ValueError(f"`flammap` grids take the place of `{key}`. Remove one of the two")
+        elif self.path is None:
+            if self.layers is None:
+                raise ValueError("say where the landscape is, with `path`, `layers` or `flammap`")
+            _require_standalone(self.layers)
+        return self
+
+
+def _require_standalone(layers: Layers) -> None:
+    given = layers.given()
+    for name in ("elevation", "fuel_model"):
+        if name not in given:
+            raise ValueError(f"without `path`, `layers` must name a file for {name}")
+    for name, file in given.items():
+        if file.path is None:
+            raise ValueError(f"layers.{name} gives a band but no file. Add `path` to it or to the landscape")

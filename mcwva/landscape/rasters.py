@@ -1,0 +1,247 @@
+"""Opening local rasters, and sampling them on a grid."""
+
+import logging
+import math
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import rasterio
+from pyproj import CRS
+from rasterio._err import CPLE_BaseError
+from rasterio.enums import MaskFlags
+from rasterio.errors import CRSError, NotGeoreferencedWarning, RasterioError
+from rasterio.io import DatasetReader, MemoryFile
+from rasterio.windows import Window
+
+from mcwva.arrays import FloatGrid, IntGrid
+from mcwva.errors import InputError
+from mcwva.grid import Grid
+from mcwva.landscape.crs import from_wkt, on_earth, project, raster_crs, same_coordinates
+from mcwva.landscape.files import find_sidecar, read_head, require_exists, starts_like_ascii_grid
+from mcwva.landscape.integrity import check_ascii_grid, check_lcp, check_tiff, damaged
+from mcwva.textfile import MIB, read_text
+
+MAX_ASCII_GRID_BYTES = 1024 * MIB
+
+TIE = 1e-4
+"""A point this near a cell's edge, in cells, belongs to the cell east or south of the edge."""
+
+_READ_CELLS = 1 << 22
+_TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
+_FILL_VALUES = (-9999, -32768, -32767, -99999, -2147483648, -2147483647)
+_GDAL_ERRORS = (RasterioError, CRSError, CPLE_BaseError, UnicodeDecodeError)
+_LOST_TAG = re.compile(r"IO error during reading of|GeoTIFF tags apparently corrupt")
+
+
+@contextmanager
+def open_raster(path: Path) -> Iterator[DatasetReader]:
+    """A local GeoTIFF, LCP or Esri ASCII grid. Damage, found now or in a read, is an InputError."""
+    require_exists(path)
+    if path.is_dir():
+        raise InputError(f"{path}: this is a folder. Give the path of one raster file.")
+    with rasterio.Env(GDAL_CACHEMAX=64 * MIB), ExitStack() as stack, _reporting_damage(path):
+        with warnings.catch_warnings(), _refusing_lost_tags(path):
+            warnings.simplefilter("ignore", NotGeoreferencedWarning)
+            dataset = _open(path, stack)
+        _require_georeferenced(dataset, path)
+        yield dataset
+
+
+def sample_raster(path: Path, grid: Grid, band: int = 1) -> FloatGrid:
+    """The value of the source cell under each cell's centre; NaN for nodata and off the raster.
+
+    A raster or a grid without a CRS is taken to share the other's coordinates.
+    """
+    with open_raster(path) as dataset:
+        sampler = Sampler(dataset, path, raster_crs(dataset, path))
+        return sampler.read(band, *sampler.cells(grid))
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Reads scattered cells of an open raster whose coordinates are in `crs`."""
+
+    dataset: DatasetReader
+    path: Path
+    crs: CRS | None
+
+    def foreign_crs(self, grid: Grid) -> CRS | None:
+        """The raster's CRS, if the grid's coordinates must be converted to it."""
+        if self.crs is None or grid.crs_wkt is None or not on_earth(self.crs):
+            return None
+        west, south, east, north = grid.bounds
+        corners = [west, east, west, east], [south, south, north, north]
+        return None if same_coordinates(from_wkt(grid.crs_wkt), self.crs, *corners, 1e-3) else self.crs
+
+    def locate(self, grid: Grid, east_m: float = 0.0, north_m: float = 0.0) -> tuple[FloatGrid, FloatGrid]:
+        """The fractional source row and column of each cell's centre, or of a point beside it.
+
+        The two arrays broadcast to the grid's shape.
+        """
+        size = grid.cell_size_units
+        x = grid.west + east_m / grid.metres_per_unit + (np.arange(grid.cols)[None, :] + 0.5) * size
+        y = grid.north + north_m / grid.metres_per_unit - (np.arange(grid.rows)[:, None] + 0.5) * size
+        to_map = self.dataset.transform
+        if grid.crs_wkt and (crs := self.foreign_crs(grid)):
+            x, y = project(from_wkt(grid.crs_wkt), crs, *(a.copy() for a in np.broadcast_arrays(x, y)))
+            x, y = (np.where(np.isfinite(a), a, np.nan) for a in (x, y))
+            if crs.is_geographic and max(self.dataset.bounds.left, self.dataset.bounds.right) > 180:
+                x = np.where(x < self.dataset.bounds.left, x + 360, x)
+        if to_map.b == 0 and to_map.d == 0:
+            return (y - to_map.f) / to_map.e, (x - to_map.c) / to_map.a
+        to_cell = ~to_map
+        return to_cell.d * x + to_cell.e * y + to_cell.f, to_cell.a * x + to_cell.b * y + to_cell.c
+
+    def cells(self, grid: Grid) -> tuple[IntGrid, IntGrid]:
+        """The source row and column under each cell's centre. They may lie off the raster."""
+        row, col = self.locate(grid)
+        to_map = self.dataset.transform
+        return _index(row + math.copysign(TIE, -to_map.e)), _index(col + math.copysign(TIE, to_map.a))
+
+    def read(self, band: int, rows: IntGrid, cols: IntGrid) -> FloatGrid:
+        """The values at source cells, reading a bounded piece of the raster at a time."""
+        if not 1 <= band <= self.dataset.count:
+            raise InputError(f"{self.path}: there is no band {band}; the file has {self.dataset.count}.")
+        values = np.full(np.broadcast_shapes(rows.shape, cols.shape), np.nan)
+        with _reporting_damage(self.path), np.errstate(invalid="ignore"):
+            self._fill(values, band, rows, cols)
+        return values
+
+    def _fill(self, values: FloatGrid, band: int, rows: IntGrid, cols: IntGrid) -> None:
+        row_ok, col_ok = (rows >= 0) & (rows < self.dataset.height), (cols >= 0) & (cols < self.dataset.width)
+        if not (row_ok.any() and col_ok.any()):
+            return
+        top, bottom = int(rows[row_ok].min()), int(rows[row_ok].max())
+        left, right = int(cols[col_ok].min()), int(cols[col_ok].max())
+        window = Window(left, top, right - left + 1, bottom - top + 1)
+        if window.width * window.height > _READ_CELLS:
+            # Files are stored by rows, so rows are split first.
+            axis = 0 if values.shape[0] > 1 else 1
+            halves = [np.array_split(a, 2, axis) if a.shape[axis] > 1 else [a, a] for a in (rows, cols)]
+            for part, part_rows, part_cols in zip(np.array_split(values, 2, axis), *halves, strict=True):
+                self._fill(part, band, part_rows, part_cols)
+            return
+        picked = np.clip(rows, top, bottom) - top, np.clip(cols, left, right) - left
+        stored = self.dataset.read(band, window=window)[picked]
+        valid = row_ok & col_ok & ~_is_fill(stored, self.dataset.nodatavals[band - 1])
+        if MaskFlags.per_dataset in self.dataset.mask_flag_enums[band - 1]:
+            valid &= self.dataset.read_masks(band, window=window)[picked] != 0
+        np.copyto(values, stored, where=valid)
+        values *= self.dataset.scales[band - 1]
+        values += self.dataset.offsets[band - 1]
+
+
+def _index(position: FloatGrid) -> IntGrid:
+    far = 2.0**40
+    return np.floor(np.clip(np.nan_to_num(position, nan=-far), -far, far)).astype(np.int64)
+
+
+def _is_fill(stored: Any, nodata: float | None) -> Any:
+    """Declared nodata, and the values that GIS programs write for it without saying so."""
+    fill = np.isin(stored, _FILL_VALUES)
+    if stored.dtype.kind == "f":
+        fill |= ~(np.abs(stored) < 1e30)
+    elif stored.dtype.itemsize > 1:
+        fill |= stored == np.iinfo(stored.dtype).max
+    if nodata is not None and abs(nodata) < 1e30:
+        fill |= stored == nodata
+    return fill
+
+
+def _open(path: Path, stack: ExitStack) -> DatasetReader:
+    """Name the driver, so that a file can never be a VRT or a web service in disguise."""
+    head, local = read_head(path), path.absolute()
+    if not head:
+        raise damaged(path, "it is empty")
+    # GDAL opens a mask file with any driver at all.
+    if (mask := find_sidecar(path, ".msk")) and not read_head(mask).startswith(_TIFF_MARKS):
+        raise InputError(f"{mask}: this mask is not a TIFF. Delete it, or export the raster again.")
+    if head.startswith(_TIFF_MARKS):
+        dataset = stack.enter_context(rasterio.open(local, driver="GTiff"))
+        check_tiff(dataset, path)
+        return dataset
+    if starts_like_ascii_grid(head):
+        return _open_ascii_grid(path, head, stack)
+    if path.suffix.lower() == ".lcp":
+        check_lcp(path)
+        return stack.enter_context(rasterio.open(local, driver="LCP"))
+    raise InputError(
+        f"{path}: this is not a GeoTIFF, an LCP or an Esri ASCII grid, or it is corrupt. "
+        "Export it as a GeoTIFF."
+    )
+
+
+def _open_ascii_grid(path: Path, head: bytes, stack: ExitStack) -> DatasetReader:
+    status = path.stat()
+    if status.st_size > MAX_ASCII_GRID_BYTES:
+        raise InputError(f"{path}: an ASCII grid may hold at most 1 GiB. Convert it to a GeoTIFF.")
+    options = {"driver": "AAIGrid", "DATATYPE": "Float64"}
+    if head[:1].isalpha() and b"\0" not in head:
+        _check_ascii_file(path, status.st_mtime_ns, status.st_size)
+        return stack.enter_context(rasterio.open(path.absolute(), **options))
+    # GDAL reads neither UTF-16 nor a byte-order mark.
+    text = read_text(path, "ASCII grid in UTF-16 or with a byte-order mark", 128 * MIB).lstrip().encode()
+    check_ascii_grid([text], path)
+    memory = stack.enter_context(MemoryFile(text, ext=".asc"))
+    return stack.enter_context(memory.open(**options))
+
+
+@lru_cache(maxsize=64)
+def _check_ascii_file(path: Path, modified_ns: int, size: int) -> None:
+    """Cached by the file's time and size, since the check reads the whole file."""
+    with path.open("rb") as file:
+        check_ascii_grid(iter(lambda: (file.read(MIB) + file.readline()).rstrip(b"\x1a"), b""), path)
+
+
+def _require_georeferenced(dataset: DatasetReader, path: Path) -> None:
+    to_map = dataset.transform
+    if to_map.is_identity:
+        raise InputError(
+            f"{path}: the raster has no cell size or position. Keep its world file (.tfw) beside it, "
+            "or export it again as a GeoTIFF."
+        )
+    if not all(abs(term) < 1e12 for term in tuple(to_map)) or abs(to_map.determinant) < 1e-24:
+        raise damaged(path, "its cell size or position is impossible")
+    if "complex" in dataset.dtypes[0]:
+        raise InputError(f"{path}: the raster holds complex numbers. Is this the right file?")
+
+
+@contextmanager
+def _reporting_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except _GDAL_ERRORS as error:
+        cause: BaseException = error
+        while cause.__cause__ is not None:
+            cause = cause.__cause__
+        detail = " ".join(str(cause).replace(str(path.absolute()), path.name).split())
+        raise damaged(path, detail[:120].rstrip(".")) from None
+
+
+@contextmanager
+def _refusing_lost_tags(path: Path) -> Iterator[None]:
+    """GDAL only logs that a TIFF's band names, nodata value or CRS were cut off."""
+    lost: list[str] = []
+    thread = threading.get_ident()
+
+    def notice(record: logging.LogRecord) -> bool:
+        if record.thread == thread and _LOST_TAG.search(record.getMessage()):
+            lost.append(record.getMessage())
+        return True
+
+    logger = logging.getLogger("rasterio._env")
+    logger.addFilter(notice)
+    try:
+        yield
+    finally:
+        logger.removeFilter(notice)
+    if lost:
+        raise damaged(path, "some of its TIFF tags cannot be read")
