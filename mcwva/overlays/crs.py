@@ -7,6 +7,7 @@ from pyproj.exceptions import ProjError
 
 from mcwva.errors import InputError
 from mcwva.grid import Grid
+from mcwva.landscape.crs import from_wkt, on_earth
 from mcwva.notes import Note
 
 
@@ -15,6 +16,8 @@ def choose_crs(path: Path, stated: str | None, setting: str | None, notes: list[
     if setting is None:
         return None if stated is None else _parse(path, stated)
     chosen = _parse(path, setting)
+    if chosen is None:
+        raise InputError(f"{path}: {setting[:60]!r} is not a map CRS. Set crs to a code such as EPSG:4326.")
     try:
         own = None if stated is None else _parse(path, stated)
     except InputError:
@@ -30,12 +33,12 @@ def to_landscape(path: Path, crs: pyproj.CRS | None, grid: Grid) -> pyproj.Trans
     """From `crs` to the grid's, x before y. None where the two are the same, or `crs` is unknown."""
     if crs is None:
         return None
-    if grid.crs_wkt is None:
+    if grid.crs_wkt is None or not on_earth(from_wkt(grid.crs_wkt)):
         raise InputError(
             f"{path}: it is in {crs.name}, but the landscape has no CRS to convert it to. "
             "Give the landscape a crs, such as EPSG:32613."
         )
-    target = pyproj.CRS.from_wkt(grid.crs_wkt)
+    target = from_wkt(grid.crs_wkt)
     if crs.equals(target, ignore_axis_order=True):
         return None
     pyproj.network.set_network_enabled(False)
@@ -75,10 +78,12 @@ def _span(bounds: tuple[float, ...]) -> str:
     return f"x {west:.8g} to {east:.8g}, y {south:.8g} to {north:.8g}"
 
 
-def _parse(path: Path, text: str) -> pyproj.CRS:
+def _parse(path: Path, text: str) -> pyproj.CRS | None:
+    """None for a local system, which has units but no place on the earth."""
     try:
-        return pyproj.CRS.from_user_input(text)
+        crs = from_wkt(text)
     except ProjError:
         raise InputError(
             f"{path}: {text[:60]!r} is not a known CRS. Set crs to a code such as EPSG:4326."
         ) from None
+    return crs if on_earth(crs) else None

@@ -9,19 +9,17 @@ import numpy as np
 import pandas as pd
 import pyproj
 import shapely
-from numpy.typing import NDArray
 
 from mcwva.arrays import BoolVector, FloatVector
 from mcwva.errors import InputError
 from mcwva.grid import Grid
 from mcwva.notes import Note
+from mcwva.overlays.areas import Shapes
 from mcwva.overlays.crs import assumed_crs_notes, choose_crs, misses_landscape, to_landscape
 from mcwva.overlays.feature_files import Bounds, FeatureFile, read_feature_file
 from mcwva.overlays.numbers import parse_number
 from mcwva.overlays.point_table import match_column, to_numbers
 from mcwva.study.overlays import Overlay
-
-Shapes = NDArray[np.object_]
 
 # A straight edge bends in another CRS, so long edges are divided before they are converted.
 _LONGEST_EDGE_M = 1000
@@ -84,16 +82,6 @@ def overlay_features(
     keys = spec.model_dump(include={"crs", "layer", "where", "x_column", "y_column"})
     frame = read_features(spec.features, grid, **keys, column=column, reach_m=reach_m, notes=notes)
     return np.asarray(frame.geometry.array), frame["amount"].to_numpy(dtype=np.float64)
-
-
-def single_parts(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:
-    """Every point, line and polygon inside the shapes, and the index of the shape that holds it."""
-    owner = np.arange(len(shapes))
-    while (shapely.get_type_id(shapes) >= shapely.GeometryType.MULTIPOINT).any():
-        shapes, index = shapely.get_parts(shapes, return_index=True)
-        owner = owner[index]
-    present = ~shapely.is_empty(shapes)
-    return shapes[present], owner[present]
 
 
 def _matching(path: Path, table: pd.DataFrame, where: Mapping[str, Sequence[str]]) -> BoolVector:

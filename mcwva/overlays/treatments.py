@@ -1,0 +1,163 @@
+"""Fuel treatments: which cells they take, and what they do there."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import rasterio.features
+import shapely
+
+from mcwva.arrays import BoolGrid
+from mcwva.behavior.model import FireBehavior
+from mcwva.errors import InputError
+from mcwva.grid import Grid
+from mcwva.landscape.model import Landscape
+from mcwva.notes import Note
+from mcwva.overlays.areas import Shapes, dissolved, polygon_sums, shapes_in_cells, single_parts
+from mcwva.overlays.barriers import barrier_cells
+from mcwva.overlays.fuel_codes import fuel_number, is_burnable
+from mcwva.overlays.pixels import read_strips
+from mcwva.overlays.regrid import check_pixels
+from mcwva.study.overlays import CANOPY_KEYS, TreatmentEffect, TreatmentSpec
+
+MAX_RASTER_PATCHES = 500_000
+
+_INFLATION_WORTH_A_WARNING = 1.5
+
+
+@dataclass(frozen=True)
+class TreatedCells:
+    """The cells that an alternative treats, burnable or not."""
+
+    cells: BoolGrid
+    notes: tuple[Note, ...] = ()
+
+
+def treated_cells(spec: TreatmentSpec, grid: Grid) -> TreatedCells:
+    """The cells that stand for a treatment. A thin one becomes a chain of cells that fire cannot slip through."""
+    notes: list[Note] = []
+    polygons = (
+        _feature_ground(spec, grid, notes) if spec.raster is None else _raster_ground(spec, grid, notes)
+    )
+    cover = polygon_sums(polygons, np.ones(polygons.size), grid.shape)
+    cells = barrier_cells(polygons, cover, close_corners=spec.raster is not None)
+    drawn_ha, cells_ha = cover.sum() * grid.cell_area_ha, cells.sum() * grid.cell_area_ha
+    if not cells.any():
+        problem = (
+            f"its {drawn_ha:.2g} ha on the landscape take no cell of {grid.cell_size_m:g} m. Use smaller cells."
+            if drawn_ha
+            else "it marks no ground on the landscape. Check the file and the keys that select from it."
+        )
+        raise InputError(f"{spec.raster or spec.features}: {problem}")
+    text = f"Treatment {spec.name} covers {drawn_ha:,.1f} ha and takes {cells.sum():,} cells, or {cells_ha:,.1f} ha."
+    inflated = bool(cells_ha > _INFLATION_WORTH_A_WARNING * drawn_ha)
+    if inflated:
+        text += (
+            " It is narrower than the cells, so its effect may be overstated. Smaller cells would be truer."
+        )
+    return TreatedCells(cells, (*notes, Note(text, warning=inflated)))
+
+
+def cells_to_polygons(cells: BoolGrid, grid: Grid) -> shapely.MultiPolygon:
+    """The outline of some cells in the grid's CRS. As a treatment it gives back exactly those cells."""
+    size = grid.cell_size_units
+    outline = shapely.MultiPolygon(list(_patches(cells)))
+    return shapely.transform(outline, lambda points: points * (size, -size) + (grid.west, grid.north))
+
+
+def treat_landscape(landscape: Landscape, cells: BoolGrid, effect: TreatmentEffect) -> Landscape:
+    """The landscape with the effect's fuel model and canopy on the treated cells that can burn."""
+    if not effect.changes_fuels:
+        return landscape
+    if landscape.fuel_model is None:
+        raise InputError(
+            "treatments: FlamMap's output grids hold no fuels or canopy to change. Use a full break or rate_factor."
+        )
+    treated = cells & landscape.has_fuel
+    changes, notes = _canopy_changes(landscape, treated, effect)
+    if effect.fuel_model is not None:
+        number = fuel_number(effect.fuel_model, "treatments")
+        changes["fuel_model"] = np.where(treated, number, landscape.fuel_model).astype(
+            landscape.fuel_model.dtype
+        )
+        if not is_burnable(number):
+            changes["has_fuel"] = landscape.has_fuel & ~treated
+    return replace(landscape, **changes, notes=(*landscape.notes, *notes))
+
+
+def treat_behavior(behavior: FireBehavior, cells: BoolGrid, effect: TreatmentEffect) -> FireBehavior:
+    """The behaviour with every rate of spread on the treated cells multiplied by the effect's factor.
+
+    The factor says nothing of the fuel, so fire type, intensity and flame length stay as they were.
+    """
+    if effect.rate_factor is None:
+        return behavior
+    scaled = {}
+    for name in ("ros_m_min", "ellipse_b_m_min", "ellipse_c_m_min"):
+        rate = getattr(behavior, name)
+        scaled[name] = np.where(cells, rate * effect.rate_factor, rate)
+    return replace(behavior, **scaled)
+
+
+def _canopy_changes(
+    landscape: Landscape, treated: BoolGrid, effect: TreatmentEffect
+) -> tuple[dict[str, Any], list[Note]]:
+    wanted = {key: getattr(effect, key) for key in CANOPY_KEYS if getattr(effect, key) is not None}
+    if missing := [key for key in wanted if getattr(landscape, key) is None]:
+        raise InputError(
+            f"treatments: the landscape has no layer for {missing[0]} to change. Remove that key."
+        )
+    if not wanted:
+        return {}, []
+    # Thinning a meadow must not plant a forest on it.
+    wooded = treated if landscape.canopy_cover_pct is None else treated & (landscape.canopy_cover_pct > 0)
+    changes = {key: np.where(wooded, number, getattr(landscape, key)) for key, number in wanted.items()}
+    base, top = (changes.get(key, getattr(landscape, key)) for key in ("canopy_base_m", "canopy_height_m"))
+    if base is not None and top is not None and wanted.keys() & {"canopy_base_m", "canopy_height_m"}:
+        changes["canopy_base_m"] = np.where(wooded, np.minimum(base, top), base)
+    text = f"The treatment sets the canopy on the {wooded.sum():,} of its {treated.sum():,} burnable cells that have one."
+    return changes, [Note(text, warning=not wooded.any())]
+
+
+def _feature_ground(spec: TreatmentSpec, grid: Grid, notes: list[Note]) -> Shapes:
+    from mcwva.overlays.features import overlay_features
+
+    half_width_m = (spec.width_m or 0) / 2
+    shapes, _ = overlay_features(spec, grid, notes, reach_m=half_width_m)
+    parts, _ = single_parts(shapes_in_cells(shapes, grid))
+    dimensions = shapely.get_dimensions(parts)
+    is_line = dimensions == 1
+    if (dimensions == 0).any():
+        raise InputError(
+            f"{spec.features}: it holds points, and a treatment needs polygons or lines. Buffer them."
+        )
+    if is_line.any() and spec.width_m is None:
+        raise InputError(f"{spec.features}: it holds lines. Give their width with width_m.")
+    if spec.width_m is not None and not is_line.any():
+        raise InputError(
+            f"{spec.features}: width_m is for lines, and it has none on the landscape. Remove the key."
+        )
+    parts[is_line] = shapely.buffer(parts[is_line], max(half_width_m / grid.cell_size_m, 1e-4))
+    return dissolved(parts)
+
+
+def _raster_ground(spec: TreatmentSpec, grid: Grid, notes: list[Note]) -> Shapes:
+    ground: list[shapely.Polygon] = []
+    for strip in read_strips(spec, grid, notes):
+        check_pixels(spec, strip, np.ones(grid.shape, dtype=bool))
+        patches = _patches(strip.amount > 0)
+        if strip.transformer is not None:
+            patches = shapely.segmentize(patches, 1)
+        ground.extend(shapely.transform(patches, strip.to_cells, interleaved=False))
+        if len(ground) > MAX_RASTER_PATCHES:
+            raise InputError(
+                f"{spec.raster}: it marks more than {MAX_RASTER_PATCHES:,} separate patches. "
+                "Sieve out the smallest, or choose pixels with codes."
+            )
+    return np.array(ground, dtype=object)
+
+
+def _patches(marked: BoolGrid) -> Shapes:
+    """A polygon for each group of marked cells that share edges, in column and row coordinates."""
+    outlines = rasterio.features.shapes(marked.astype(np.uint8), mask=marked.astype(bool), connectivity=4)
+    return np.array([shapely.geometry.shape(outline) for outline, _ in outlines], dtype=object)
