@@ -1,0 +1,144 @@
+"""Fire behaviour in every cell of a landscape, from the built-in fire model."""
+
+import math
+from collections.abc import Mapping
+from pathlib import Path
+
+import numpy as np
+
+from mcwva.behavior.crown import CROWN_FUEL_NUMBER
+from mcwva.behavior.fuel_bed import FUEL_BED_DTYPE, fuel_bed
+from mcwva.behavior.fuel_files import read_fuel_models
+from mcwva.behavior.fuels import MAX_FUEL_NUMBER, NON_BURNABLE_NUMBERS, STANDARD_FUEL_MODELS, FuelModel
+from mcwva.behavior.kernel import Cells, Fuels, burn_cells
+from mcwva.behavior.model import FireBehavior
+from mcwva.behavior.moisture import FuelMoisture, fuel_moisture
+from mcwva.behavior.wind import wind_field
+from mcwva.errors import InputError
+from mcwva.landscape.model import Landscape
+from mcwva.notes import Note
+from mcwva.study.weather import FireModel, Moisture, MoistureSetting, Wind
+
+ASSUMED_CANOPY_HEIGHT_M = 15.0  # FlamMap's, for a landscape that has cover but no height
+_MOST_CODES_LISTED = 12
+
+
+def compute_behavior(
+    landscape: Landscape,
+    wind: Wind,
+    moisture: MoistureSetting = Moisture(),  # noqa: B008 (frozen)
+    fuel_models: Path | None = None,
+    fire: FireModel = FireModel(),  # noqa: B008 (frozen)
+) -> FireBehavior:
+    """The head fire and spread ellipse of each cell, as FlamMap computes them.
+
+    `fuel_models` is an .fmd or inputs file with custom models. Any file that a setting names is read here.
+    Raises InputError for a fuel code that no model defines, and when nothing burns.
+    """
+    if landscape.fuel_model is None:
+        raise InputError("the landscape has no fuel model layer, so fire behaviour cannot be computed on it.")
+    custom = read_fuel_models(Path(fuel_models)) if fuel_models else {}
+    codes = np.where(landscape.has_fuel, landscape.fuel_model, 0)
+    models = _models_in_use(codes, {**STANDARD_FUEL_MODELS, **custom}, fuel_models)
+    row_of_code = np.full(MAX_FUEL_NUMBER + 1, -1, np.int16)
+    row_of_code[[model.number for model in models]] = range(len(models))
+    fuel_rows = row_of_code[codes]
+    fuelled = fuel_rows >= 0
+
+    wet = fuel_moisture(moisture, [model.number for model in models], landscape.grid, fuelled, fire)
+    air = wind_field(wind, landscape.grid, fuelled)
+    height_m, fire, canopy_notes = _canopy(landscape, fire)
+    layers = (
+        *(landscape.slope_deg, landscape.aspect_deg, landscape.canopy_cover_pct, height_m),
+        *(landscape.canopy_base_m, landscape.canopy_density_kg_m3, air.speed_20ft_mph, air.from_deg),
+        *wet.dead_grids,
+    )
+    cells = Cells._make(math.nan if layer is None else layer for layer in layers)
+    fires = burn_cells(fuel_rows, _fuel_table(models, wet), cells, fire)
+
+    wet_notes = _too_wet(np.count_nonzero(fuelled), np.count_nonzero(fires.fire_type), models)
+    notes = (*air.notes, *wet.notes, *canopy_notes, *wet_notes)
+    return FireBehavior(landscape.grid, **fires._asdict(), notes=notes)
+
+
+def _models_in_use(codes: np.ndarray, known: Mapping[int, FuelModel], file: Path | None) -> list[FuelModel]:
+    if codes.min() >= 0 and codes.max() <= MAX_FUEL_NUMBER:
+        counts = np.bincount(codes.ravel())
+        present = np.flatnonzero(counts)
+        counts = counts[present]
+    else:
+        present, counts = np.unique(codes, return_counts=True)
+    cells = dict(zip(present.tolist(), counts.tolist(), strict=True))
+    burnable = [code for code in cells if code not in NON_BURNABLE_NUMBERS]
+    if unknown := {code: cells[code] for code in burnable if code not in known}:
+        raise InputError(_unknown_codes(unknown, file))
+    if not burnable:
+        raise InputError(
+            "nothing burns: every cell has no data or a non-burnable fuel code (0, or 90 to 99). "
+            "Check the fuel layer, and the window, bounds or clip."
+        )
+    return [known[code] for code in burnable]
+
+
+def _unknown_codes(cells: dict[int, int], file: Path | None) -> str:
+    commonest = sorted(cells, key=lambda code: -cells[code])[:_MOST_CODES_LISTED]
+    listed = ", ".join(f"{code} ({_cells(cells[code])})" for code in sorted(commonest))
+    if len(cells) > len(commonest):
+        listed += f" and {len(cells) - len(commonest):,} more"
+    if not all(0 < code <= MAX_FUEL_NUMBER for code in cells):
+        remedy = (
+            "Check that the fuel layer holds the 13 or the 40 fuel models, and that its nodata is declared."
+        )
+    elif file:
+        remedy = f"They are neither standard models nor in {file}. Add them to that file."
+    else:
+        remedy = "If they are custom models, set fuel_models to their .fmd file or FlamMap inputs file."
+    return f"unknown fuel model codes: {listed}. {remedy}"
+
+
+def _canopy(landscape: Landscape, fire: FireModel) -> tuple[np.ndarray | float | None, FireModel, list[Note]]:
+    """The canopy height and the options to use, given the canopy layers that there are."""
+    layers = {
+        "cover": landscape.canopy_cover_pct,
+        "height": landscape.canopy_height_m,
+        "base height": landscape.canopy_base_m,
+        "bulk density": landscape.canopy_density_kg_m3,
+    }
+    missing = [name for name, layer in layers.items() if layer is None]
+    if not missing:
+        return landscape.canopy_height_m, fire, []
+    names = " or ".join(filter(None, (", ".join(missing[:-1]), missing[-1])))
+    text = f"Surface fire only: the landscape has no canopy {names}."
+    height_m: np.ndarray | float | None = landscape.canopy_height_m
+    if "cover" in missing:
+        text += " No canopy shelters the fuel from the wind."
+    elif height_m is None:
+        height_m = ASSUMED_CANOPY_HEIGHT_M
+        text += f" Cover above 5% shelters the fuel as a {height_m:g} m canopy would, as in FlamMap."
+    return height_m, fire.model_copy(update={"crown_method": "none"}), [Note(text)]
+
+
+def _fuel_table(models: list[FuelModel], wet: FuelMoisture) -> Fuels:
+    live = wet.by_model[:, 3:].tolist()
+    crown_model = STANDARD_FUEL_MODELS[CROWN_FUEL_NUMBER]
+    beds = [fuel_bed(model, *moistures) for model, moistures in zip(models, live, strict=True)]
+    crown_beds = [fuel_bed(crown_model, *moistures) for moistures in live]
+    dead = wet.by_model[:, :3].copy()
+    return Fuels(np.array(beds, FUEL_BED_DTYPE), np.array(crown_beds, FUEL_BED_DTYPE), dead)
+
+
+def _too_wet(fuelled: int, burning: int, models: list[FuelModel]) -> list[Note]:
+    if not burning:
+        highest = max(model.dead_extinction_pct for model in models)
+        raise InputError(
+            "nothing burns: the dead fuel is at or above its moisture of extinction in every cell "
+            f"(at most {highest:g}% for these fuel models). Lower the dead fuel moisture."
+        )
+    if burning == fuelled:
+        return []
+    text = f"The fuel is too wet to burn in {_cells(fuelled - burning)} of the {fuelled:,} that have fuel."
+    return [Note(text, warning=burning < fuelled / 2)]
+
+
+def _cells(count: int) -> str:
+    return f"{count:,} cell" + ("" if count == 1 else "s")

@@ -1,0 +1,154 @@
+"""Fire behaviour from FlamMap's own ellipse and direction grids, the route that the paper took."""
+
+import math
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from mcwva.arrays import BoolGrid, FloatGrid
+from mcwva.behavior.grids import north_of_layer_deg, open_layer, require_same_cells, settle_unit
+from mcwva.behavior.model import FireBehavior
+from mcwva.errors import InputError
+from mcwva.landscape.frame import frame_of
+from mcwva.landscape.model import Landscape
+from mcwva.landscape.placement import place
+from mcwva.landscape.rasters import Sampler
+from mcwva.notes import Note
+from mcwva.study.flammap import FlamMapGrids
+from mcwva.study.landscape import LandscapeSource
+from mcwva.study.units import DEGREES_PER_UNIT, M_MIN_PER_UNIT
+
+_FULL_TURN_RAD = 2 * math.pi + 0.01  # leaves room for rounding in a text grid
+_LONGEST_ECCENTRICITY = math.sqrt(63) / 8  # FlamMap's ellipses are at most 8 times as long as wide
+_OUTPUTS = {"b": "ELLIPSEDIM_B", "c": "ELLIPSEDIM_C", "direction": "MAXSPREADDIR"}
+_OUTPUT_NAME = re.compile(r"(ELLIPSEDIM_[ABC]|MAXSPREADDIR|SPREADRATE|WINDDIRGRID)$")
+
+
+def read_flammap(source: LandscapeSource) -> tuple[Landscape, FireBehavior]:
+    """The grids of `source.flammap` on the analysed grid. The landscape has its two masks and no layer.
+
+    The head rate is b + c. In an active crown fire this is above the rate that FlamMap reports.
+    """
+    files = source.flammap
+    if files is None:
+        raise InputError("this landscape has no `flammap` grids. Give b, c and direction under `flammap`.")
+    with open_layer(files.b) as b_file, open_layer(files.c) as c_file, open_layer(files.direction) as heading:
+        layers = {"b": b_file, "c": c_file, "direction": heading}
+        for key, layer in layers.items():
+            require_same_cells(b_file, layer)
+            _require_output(layer, key)
+        placement = place(b_file.dataset, files.b, source.crs, c_file.crs or heading.crs)
+        frame = frame_of(placement, source)
+        placed = replace(b_file, crs=placement.crs)
+        cells = placed.cells(frame.grid)
+        b, c, direction = (layer.read(1, *cells) for layer in layers.values())
+
+        notes = list(frame.notes)
+        # FlamMap marks nodata with -1 as well as -9999, and declares only one of them.
+        has_data = frame.inside & ~np.isnan(b) & (b != -1)
+        burns = has_data & (b != 0)
+        if not burns.any():
+            raise InputError(
+                f"{files.b}: nothing burns: b is 0 or has no data in every cell. "
+                "Check the FlamMap run, and the window, bounds or clip."
+            )
+        b, c, direction = b[burns], c[burns], direction[burns]
+        _require_complete(files, b, c, direction)
+        b_unit, c_unit = _rate_units(b_file, c_file, files, notes)
+        b, c = b * M_MIN_PER_UNIT[b_unit], c * M_MIN_PER_UNIT[c_unit]
+        c = _inside_ellipse(files, b, c, notes)
+        # A circle has no direction.
+        direction = np.where(direction >= 0, direction, 0)
+        direction *= DEGREES_PER_UNIT[_direction_unit(heading, files, direction.max(), notes)]
+        direction += north_of_layer_deg(placed, frame.grid)
+
+    direction = (direction % 360).astype(np.float32) % 360
+    grids = (_on_grid(values, burns) for values in (b + c, direction, b, c))
+    landscape = Landscape(frame.grid, has_data, burns, notes=frame.notes)
+    return landscape, FireBehavior(frame.grid, *grids, notes=tuple(notes[len(frame.notes) :]))
+
+
+def _on_grid(values: FloatGrid, burns: BoolGrid) -> FloatGrid:
+    grid = np.zeros(burns.shape, np.float32)
+    grid[burns] = values
+    return grid
+
+
+def _require_output(layer: Sampler, key: str) -> None:
+    """Some of FlamMap's other outputs have plausible values, and only their names give them away."""
+    for name in (layer.dataset.descriptions[0] or "", layer.path.stem):
+        if (match := _OUTPUT_NAME.search(name.strip().upper())) and match[1] != _OUTPUTS[key]:
+            raise InputError(
+                f"{layer.path}: this is FlamMap's {match[1]} output. `{key}` needs its {_OUTPUTS[key]} output."
+            )
+
+
+def _require_complete(files: FlamMapGrids, b: FloatGrid, c: FloatGrid, direction: FloatGrid) -> None:
+    for path, faulty in (
+        (files.b, ~((b > 1e-30) & (b < 1e5))),
+        (files.c, ~(c >= 0)),
+        (files.direction, ~(direction >= 0) & (c > 0)),
+    ):
+        if faulty.any():
+            raise InputError(
+                f"{path}: the value is missing, negative or impossible in {np.count_nonzero(faulty):,} of the "
+                f"{b.size:,} cells that burn. Give the three grids of one run, and check their nodata values."
+            )
+
+
+def _rate_units(b: Sampler, c: Sampler, files: FlamMapGrids, notes: list[Note]) -> tuple[str, str]:
+    (b_unit, b_notes), (c_unit, c_notes) = (
+        settle_unit(layer, "rate_unit", files.rate_unit, M_MIN_PER_UNIT) for layer in (b, c)
+    )
+    notes += b_notes + c_notes
+    if b_unit is None and c_unit is None:
+        text = f"{b.path.name} states no unit, so rates are taken in m/min, FlamMap's default. "
+        notes.append(Note(f"{text}Set rate_unit if they are in ft/min or chains/h."))
+    return b_unit or c_unit or "m/min", c_unit or b_unit or "m/min"
+
+
+def _inside_ellipse(files: FlamMapGrids, b: FloatGrid, c: FloatGrid, notes: list[Note]) -> FloatGrid:
+    """`c`, kept below `b`: rounding can make the two equal, and the fire would then never spread."""
+    if swapped := np.count_nonzero(c > b * (1 + 1e-6)):
+        raise InputError(
+            f"{files.c}: c exceeds b in {swapped:,} of the {b.size:,} cells that burn, which no ellipse "
+            "allows. Check that b and c are not swapped, and that they come from one run in one unit."
+        )
+    flat = c >= b * (1 - 1e-6)
+    if flat.any():
+        text = (
+            f"b and c are equal in {np.count_nonzero(flat):,} cells, which were given FlamMap's longest "
+            "ellipse. Export the grids with more decimals."
+        )
+        notes.append(Note(text, warning=True))
+    return np.where(flat, b * _LONGEST_ECCENTRICITY, c)
+
+
+def _direction_unit(layer: Sampler, files: FlamMapGrids, highest: float, notes: list[Note]) -> str:
+    unit, unit_notes = settle_unit(layer, "direction_unit", files.direction_unit, DEGREES_PER_UNIT)
+    notes += unit_notes
+    if highest > 360.5:
+        raise InputError(
+            f"{layer.path}: values reach {highest:.5g}, so these are not directions. Check the file."
+        )
+    if highest > _FULL_TURN_RAD:
+        if unit == "radians":
+            raise InputError(
+                f"{layer.path}: directions reach {highest:.4g}, so they are not in radians. "
+                "Set direction_unit: degrees."
+            )
+        if unit is None:
+            notes.append(
+                Note(f"Directions in {layer.path.name} reach {highest:.4g}, so they are in degrees.")
+            )
+        return "degrees"
+    if unit is None:
+        raise InputError(
+            f"{layer.path}: the file does not state its unit, and values up to {highest:.3g} could be radians "
+            "or degrees. Set direction_unit: radians (what FlamMap usually writes) or degrees."
+        )
+    if unit == "degrees" and highest > 0:
+        text = f"No direction in {layer.path.name} is above {highest:.3g} degrees. Are they in radians?"
+        notes.append(Note(text, warning=True))
+    return unit
