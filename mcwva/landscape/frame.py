@@ -95,7 +95,7 @@ def frame_of(raster: Placement, source: LandscapeSource) -> Frame:
     if grid.crs_wkt and abs(offset := true_north_deg(grid)) > MAX_NORTH_OFFSET_DEG:
         text = (
             f"True north is {abs(offset):.1f}° {'east' if offset > 0 else 'west'} of grid north here. Wind "
-            "directions count from grid north, as in FlamMap, unless a wind has `north: true`."
+            "directions count from grid north, as in FlamMap, unless a wind has `true_north: true`."
         )
         notes.append(Note(text, warning=True))
     return Frame(grid, inside, tuple(notes), native.cell_size_m, _surroundings(raster, block, native))
@@ -119,7 +119,7 @@ def native_grid(raster: Placement, block: _Block | None = None, notes: list[Note
     west, south, east, north = _extent(raster, block, crs)
     if not (size > 0 and math.isfinite(east - west + north - south)):
         raise InputError(
-            f"{raster.path}: the raster covers too much of the earth for one map. Choose a part with `bounds`."
+            f"{raster.path}: it covers too much of the earth for one map. Choose a part with `bounds`."
         )
     rows, cols = (max(1, _count(span * metres_per_unit, size)) for span in (north - south, east - west))
     return Grid(rows, cols, size, west, north, crs.to_wkt() if crs else None, metres_per_unit)
@@ -264,7 +264,7 @@ def _resized(
     size = asked_m or native.cell_size_m
     if size < MIN_CELL_SIZE_M:
         raise InputError(
-            f"{raster.path}: cells of {size:g} m are too small. Set `cell_size_m` to {MIN_CELL_SIZE_M} or more."
+            f"{raster.path}: cells of {size:g} m are too small. Set `cell_size_m` to at least 0.1."
         )
     # 201.587 stands for twice 100.7936...: the rounding must not shift cells at the far edge.
     multiple = round(size / native.cell_size_m) * native.cell_size_m
@@ -280,7 +280,7 @@ def _resized(
         )
     if rows * cols > MAX_CELLS:
         raise InputError(
-            f"{raster.path}: {rows:,} × {cols:,} cells of {size:g} m exceed the limit of {MAX_CELLS:,} cells. "
+            f"{raster.path}: {rows:,} × {cols:,} cells of {size:g} m exceed the limit of {MAX_CELLS:,}. "
             f"Set `cell_size_m: {fitting_cell_size_m(native, MAX_CELLS):g}` or more, or choose a part with "
             "`window`, `bounds` or `clip`."
         )

@@ -1,0 +1,91 @@
+"""A landscape in a zip, as LANDFIRE and IFTDSS deliver it."""
+
+import lzma
+import shutil
+import tempfile
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from mcwva.errors import InputError
+from mcwva.landscape.files import RASTER_SUFFIXES, SIDECAR_SUFFIXES, is_hidden, read_head, require_exists
+from mcwva.landscape.integrity import damaged
+
+MAX_ARCHIVE_MEMBERS = 2_000
+MAX_UNPACKED_BYTES = 4 << 30
+
+_ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, OverflowError)
+
+
+@contextmanager
+def unpacked(path: Path | None) -> Iterator[Path | None]:
+    """A temporary folder with a zip's rasters and their sidecars; any other path as it is."""
+    if path is None or not _is_zip(path):
+        yield path
+        return
+    with tempfile.TemporaryDirectory(prefix="mcwva-") as folder:
+        _extract(path, Path(folder))
+        try:
+            yield Path(folder)
+        except InputError as error:
+            raise InputError(str(error).replace(folder, str(path))) from None
+
+
+def _is_zip(path: Path) -> bool:
+    require_exists(path)
+    return path.is_file() and (path.suffix.lower() == ".zip" or read_head(path).startswith(b"PK\3\4"))
+
+
+def _extract(path: Path, folder: Path) -> None:
+    try:
+        with zipfile.ZipFile(path) as archive:
+            for parts, member in _wanted(path, archive.infolist()).items():
+                target = folder.joinpath(*parts)
+                target.parent.mkdir(parents=True, exist_ok=True)
+                # zipfile stops at the size that the member declares, so the limit holds.
+                with archive.open(member) as packed, target.open("xb") as file:
+                    shutil.copyfileobj(packed, file)
+    except InputError:
+        raise
+    except _ZIP_FAULTS as error:
+        raise damaged(path, str(error)[:120] or "it ends early") from None
+    except RuntimeError:
+        raise InputError(
+            f"{path}: the zip is encrypted, or compressed in an unusual way. Unpack it and give the folder."
+        ) from None
+    except OSError as error:
+        raise InputError(
+            f"{path}: cannot unpack the zip ({error.strerror or error}). Unpack it and give the folder."
+        ) from None
+
+
+def _wanted(path: Path, members: list[zipfile.ZipInfo]) -> dict[tuple[str, ...], zipfile.ZipInfo]:
+    if len(members) > MAX_ARCHIVE_MEMBERS:
+        raise InputError(
+            f"{path}: the zip has {len(members):,} members, and the limit is {MAX_ARCHIVE_MEMBERS:,}. "
+            "Unpack it and give the landscape's folder."
+        )
+    wanted = {}
+    for member in members:
+        name = member.filename.replace("\\", "/")
+        parts = tuple(part for part in name.split("/") if part not in ("", "."))
+        if name.startswith("/") or ".." in parts or name[1:2] == ":":
+            raise InputError(
+                f"{path}: the member {name[:80]!r} points outside the zip. Do not use this file."
+            )
+        if name.lower().endswith(RASTER_SUFFIXES + SIDECAR_SUFFIXES) and not any(map(is_hidden, parts)):
+            if parts in wanted:
+                raise damaged(path, f"it holds {name[:80]!r} twice")
+            wanted[parts] = member
+    if (size := sum(member.file_size for member in wanted.values())) > MAX_UNPACKED_BYTES:
+        raise InputError(
+            f"{path}: the zip unpacks to {size / (1 << 30):,.1f} GiB, and the limit is "
+            f"{MAX_UNPACKED_BYTES >> 30} GiB. Unpack it and give the folder."
+        )
+    if not any(parts[-1].lower().endswith(RASTER_SUFFIXES) for parts in wanted):
+        raise InputError(
+            f"{path}: the zip holds no GeoTIFF, LCP or ASCII grid. Unpack any zip inside it first."
+        )
+    return wanted

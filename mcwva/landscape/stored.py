@@ -1,0 +1,102 @@
+"""One layer's values as its file stores them, with every kind of nodata made NaN."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
+from mcwva.grid import Grid
+from mcwva.landscape.bands import Band
+from mcwva.landscape.crs import from_wkt, north_azimuth_deg
+from mcwva.landscape.gradient import Gradient, rise_per_step
+from mcwva.landscape.rasters import Sampler
+
+# Below the Dead Sea's shore in metres and Death Valley in feet; above the fill values -999 and -1111.
+_LOWEST_ELEVATION = -500
+_FILL_VALUES = (32767, 65535, 2147483647)
+
+
+@dataclass(frozen=True)
+class StoredLayer:
+    """A layer in an open file. `fill` lists further values that stand for nodata in it."""
+
+    layer: str
+    band: Band
+    sampler: Sampler
+    fill: tuple[float, ...] = ()
+
+    def sample(self, grid: Grid) -> FloatGrid:
+        """The stored value under each cell's centre."""
+        return self._read(*self.sampler.cells(grid))
+
+    def covers(self, grid: Grid) -> BoolGrid:
+        """Whether the file reaches each cell's centre."""
+        rows, cols = self.sampler.cells(grid)
+        height, width = self.sampler.dataset.shape
+        return (rows >= 0) & (rows < height) & (cols >= 0) & (cols < width)
+
+    def turn_deg(self, grid: Grid) -> float:
+        """The azimuth on the grid of the north from which this file measures aspect."""
+        if grid.crs_wkt is None or (crs := self.sampler.foreign_crs(grid)) is None:
+            return 0.0
+        west, south, east, north = grid.bounds
+        return north_azimuth_deg(from_wkt(grid.crs_wkt), (west + east) / 2, (south + north) / 2, crs)
+
+    def cell_m(self, grid: Grid) -> float:
+        """The side of a square with the area of one of the file's cells, at the grid's centre."""
+        west, south, east, north = grid.bounds
+        centre = Grid(1, 1, 1.0, (west + east) / 2, (south + north) / 2, grid.crs_wkt, grid.metres_per_unit)
+        row_east, col_east, row_north, col_north = self._cells_per_metre(centre)
+        per_m2 = abs((row_east * col_north - row_north * col_east).item())
+        return per_m2**-0.5 if per_m2 > 0 else grid.cell_size_m
+
+    def gradient(self, grid: Grid, spacing_m: float) -> Gradient:
+        """The gradient at the source cell under each centre, so coarse cells do not flatten it.
+
+        A file finer than `spacing_m` is stepped through at about that distance.
+        """
+        cell_m = self.cell_m(grid)
+        step = max(1, math.floor(spacing_m / cell_m + 0.5))
+        rows, cols = self.sampler.cells(grid)
+        down, along = rise_per_step(lambda row, col: self._read(rows + row * step, cols + col * step))
+        row_east, col_east, row_north, col_north = self._cells_per_metre(grid)
+        east, north = down * row_east + along * col_east, down * row_north + along * col_north
+        return Gradient(east / step, north / step, cell_m * step)
+
+    def _cells_per_metre(self, grid: Grid) -> tuple[FloatGrid, FloatGrid, FloatGrid, FloatGrid]:
+        """How source rows and columns advance per metre east, then per metre north."""
+        if self.sampler.foreign_crs(grid) is None:
+            to_cell = ~self.sampler.dataset.transform
+            a, b, c, d = np.array([to_cell.d, to_cell.a, to_cell.e, to_cell.b]) / grid.metres_per_unit
+            return a, b, c, d
+        here, east, north = (self.sampler.locate(grid, *shift) for shift in ((0, 0), (1, 0), (0, 1)))
+        return east[0] - here[0], east[1] - here[1], north[0] - here[0], north[1] - here[1]
+
+    def _read(self, rows: IntGrid, cols: IntGrid) -> FloatGrid:
+        values = self.sampler.read(self.band.index, rows, cols)
+        lowest = _LOWEST_ELEVATION if self.layer == "elevation" else 0
+        missing = values < lowest
+        for fill in (*_FILL_VALUES, *self.fill, *self._usual_fill()):
+            missing |= values == fill
+        values[missing] = np.nan
+        return values
+
+    def _usual_fill(self) -> tuple[int, ...]:
+        if self.layer == "elevation":
+            return ()
+        in_bytes = self.sampler.dataset.dtypes[self.band.index - 1] == "uint8"
+        return (255,) if in_bytes and self.layer not in ("aspect", "canopy_height") else (9999,)
+
+
+def elevation_fill(elevation: FloatGrid, fuel: FloatGrid) -> tuple[float, ...]:
+    """0 and 9999 are heights too, so they are nodata only where no other ground comes near them."""
+    ground = elevation[np.isfinite(elevation) & (elevation != 0) & (elevation != 9999)]
+    if not ground.size:
+        return ()
+    zeros = elevation == 0
+    fill = [9999.0] if ground.max() < 9500 else []
+    # Without fuel there, or far below all other ground, zeros are a border and not a shore.
+    if zeros.any() and ground.min() > (500 if np.mean(fuel[zeros] > 0) > 0.5 else 100):
+        fill.append(0.0)
+    return tuple(fill)
