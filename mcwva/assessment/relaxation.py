@@ -1,0 +1,82 @@
+"""Upper bounds from prices on the targets.
+
+For prices 0 ≤ λ ≤ V, no B sites cover more than Σ(V − λ) plus the B largest footprint sums of λ.
+Every choice of prices gives a valid bound; the steps taken here only look for a low one.
+"""
+
+import numpy as np
+
+from mcwva.arrays import FloatVector, IntVector
+from mcwva.assessment.instance import Instance
+from mcwva.assessment.runs import prefix_sums
+
+DEFLECTION = 0.15
+PATIENCE = 20
+
+
+class Relaxation:
+    """Deflected subgradient descent on the prices, each held as a share of its target's weight."""
+
+    def __init__(self, instance: Instance, budget: int) -> None:
+        self.instance, self.budget = instance, budget
+        self.bound = np.inf
+        self.ceilings = np.full(len(instance), np.inf)
+        """For each candidate, a bound on every solution that contains it."""
+        self.usage = np.zeros(len(instance))
+        """How often each candidate was among the B largest of late."""
+        self.pace = 1.0
+        self._shares = np.ones(len(instance.weights))
+        self._slope = np.zeros(len(instance.weights))
+        self._scored = budget
+        self._idle = 0
+
+    def step(self, value: float) -> None:
+        """Bound the problem at the present prices, then move them toward a bound of `value`."""
+        weights = self.instance.weights
+        prefix = prefix_sums(weights * self._shares)
+        scores, top = self._largest(prefix)
+        bound = weights.sum() - prefix[-1] + scores[top].sum()
+        least = scores[top].min()
+        np.minimum(self.ceilings, scores + (bound - least), out=self.ceilings)
+        self._idle = 0 if bound < self.bound else self._idle + 1
+        self.bound = min(self.bound, bound)
+        if self._idle >= PATIENCE:
+            self.pace, self._idle = self.pace / 2, 0
+        self.usage *= 0.97
+        self.usage[top] += 0.03
+        self._slope += DEFLECTION * (self.instance.cover(top) - 1 - self._slope)
+        free = np.where(self._slope > 0, self._shares > 0, self._shares < 1)
+        norm = (weights * self._slope**2)[free].sum()
+        if norm > 0:
+            self._shares = np.clip(
+                self._shares - self.pace * DEFLECTION * (bound - value) / norm * self._slope, 0, 1
+            )
+
+    def keep(self, candidates: np.ndarray) -> None:
+        """Go on with only the candidates in this mask."""
+        self.instance = self.instance.take(candidates)
+        self.ceilings, self.usage = self.ceilings[candidates], self.usage[candidates]
+
+    def regroup(self, merged: Instance, groups: IntVector) -> None:
+        """Go on with the result of `merge_targets`."""
+        grouped = groups >= 0
+        weights = self.instance.weights[grouped]
+        self._shares, self._slope = (
+            np.bincount(groups[grouped], weights * old[grouped]) / merged.weights
+            for old in (self._shares, self._slope)
+        )
+        self._shares = self._shares.clip(0, 1)
+        self.instance = merged
+
+    def _largest(self, prefix: FloatVector) -> tuple[FloatVector, IntVector]:
+        """A ceiling on each footprint's sum of prices, exact for the B largest, and which those are."""
+        scores, scored = self.instance.sizes.copy(), 0
+        count = min(self.budget, len(scores))
+        needed = min(max(self._scored, count), len(scores))
+        while scored < needed:
+            scores[scored:needed] = self.instance.scores(prefix, slice(scored, needed))
+            scored = needed
+            top = scores[:scored].argpartition(scored - count)[scored - count :]
+            self._scored = self.instance.larger_than(scores[top].min())
+            needed = min(self._scored, 4 * scored)
+        return scores, top
