@@ -11,8 +11,8 @@ from mcwva.landscape.crs import from_wkt, on_earth
 from mcwva.notes import Note
 
 
-def choose_crs(path: Path, stated: str | None, setting: str | None, notes: list[Note]) -> pyproj.CRS | None:
-    """The CRS of the `crs` setting if there is one, else the one that the file states."""
+def choose_crs(path: Path, stated: str | None, setting: str | None) -> pyproj.CRS | None:
+    """The CRS that the file states or that the `crs` setting gives. They must not conflict."""
     if setting is None:
         return None if stated is None else _parse(path, stated)
     chosen = _parse(path, setting)
@@ -23,8 +23,8 @@ def choose_crs(path: Path, stated: str | None, setting: str | None, notes: list[
     except InputError:
         own = None
     if own is not None and not own.equals(chosen, ignore_axis_order=True):
-        notes.append(
-            Note(f"{path.name}: read as {chosen.name}, as crs says; the file says {own.name}.", warning=True)
+        raise InputError(
+            f"{path}: the file says it is in {own.name}, but crs says {chosen.name}. Remove the key crs."
         )
     return chosen
 

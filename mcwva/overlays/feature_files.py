@@ -1,8 +1,11 @@
 """The formats that features come in. GDAL sees only files that prove to be a GeoPackage or a shapefile."""
 
 import json
+import shutil
+import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -13,8 +16,10 @@ import pyogrio
 import shapely
 from numpy.typing import NDArray
 from pyogrio.errors import DataLayerError, DataSourceError
+from pyogrio.util import vsi_path
 
 from mcwva.errors import InputError
+from mcwva.landscape.files import find_sidecar, input_files, read_head
 from mcwva.notes import Note
 from mcwva.overlays.numbers import MARKS
 from mcwva.overlays.point_table import read_point_table
@@ -25,6 +30,7 @@ MAX_GEOJSON_BYTES = 256 * MIB
 MAX_FEATURES_READ_WHOLE = 200_000
 
 Bounds = tuple[float, float, float, float]
+_AreaIn = Callable[[str | None], Bounds | None]
 
 _SIGNATURES = {".gpkg": b"SQLite format 3\0", ".shp": b"\0\0\x27\x0a"}
 _TABLES = {".csv", ".tsv", ".txt"}
@@ -52,7 +58,7 @@ def read_feature_file(
     layer: str | None,
     x_column: str | None,
     y_column: str | None,
-    area_in: Callable[[str | None], Bounds | None],
+    area_in: _AreaIn,
 ) -> FeatureFile:
     """Read a file by its extension. Of a very large one, read only the area that `area_in(its CRS)` gives."""
     suffix = path.suffix.lower()
@@ -130,46 +136,58 @@ def _geojson_crs(document: Any) -> str | None:
     return str(properties["name"]) if "name" in properties else None
 
 
-def _read_with_gdal(
-    path: Path, layer: str | None, area_in: Callable[[str | None], Bounds | None]
-) -> FeatureFile:
+def _read_with_gdal(path: Path, layer: str | None, area_in: _AreaIn) -> FeatureFile:
     _check_signature(path)
     try:
-        with warnings.catch_warnings():
+        with _plainly_named(path) as source, warnings.catch_warnings():
             # Heights and measures are dropped on purpose, and rings are mended afterwards.
             warnings.simplefilter("ignore")
-            layer = _choose_layer(path, layer)
-            info = pyogrio.read_info(path, layer=layer)
-            crs = info["crs"]
-            if crs and any(name in crs.lower() for name in _UNDEFINED_CRS):
-                crs = None
+            layer = _choose_layer(path, source, layer)
+            info = pyogrio.read_info(source, layer=layer)
+            crs = _stated_crs(path, info["crs"])
             area = area_in(crs) if info["features"] > MAX_FEATURES_READ_WHOLE else None
             frame = pyogrio.read_dataframe(
-                path, layer=layer, bbox=area, force_2d=True, fid_as_index=True, on_invalid="fix"
+                source, layer=layer, bbox=area, force_2d=True, fid_as_index=True, on_invalid="fix"
             )
-    except (DataSourceError, DataLayerError, UnicodeError, shapely.errors.ShapelyError) as error:
+    except (DataSourceError, DataLayerError, UnicodeError, OSError, shapely.errors.ShapelyError) as error:
         raise InputError(
             f"{path}: cannot read the features ({str(error)[:200]}). Export them again."
         ) from None
     notes = []
     if area is not None:
-        notes.append(
-            Note(
-                f"{path.name}: read the {len(frame):,} of its {info['features']:,} features near the landscape."
-            )
+        text = (
+            f"{path.name}: read the {len(frame):,} of its {info['features']:,} features near the landscape."
         )
+        notes.append(Note(text))
     table = pd.DataFrame(frame.drop(columns=frame.geometry.name))
     table.index = [f"feature {fid}" for fid in frame.index]
     return FeatureFile(np.asarray(frame.geometry.array), table, crs, notes=notes)
 
 
+@contextmanager
+def _plainly_named(path: Path) -> Iterator[Path]:
+    """The file, or a copy if pyogrio would take its path for an address, as it does with "!"."""
+    local = path.absolute()
+    if vsi_path(str(local)) == str(local):
+        yield local
+        return
+    with tempfile.TemporaryDirectory(prefix="mcwva-") as folder:
+        for file in input_files(local):
+            shutil.copyfile(file, Path(folder, "features" + file.name[len(local.stem) :].lower()))
+        yield Path(folder, "features" + local.suffix.lower())
+
+
+def _stated_crs(path: Path, from_gdal: str | None) -> str | None:
+    if from_gdal:
+        return None if any(name in from_gdal.lower() for name in _UNDEFINED_CRS) else from_gdal
+    # GDAL overlooks a .prj in UTF-16.
+    prj = find_sidecar(path, ".prj") if path.suffix.lower() == ".shp" else None
+    return (read_text(prj, "projection file").strip() or None) if prj else None
+
+
 def _check_signature(path: Path) -> None:
     suffix = path.suffix.lower()
-    try:
-        with path.open("rb") as file:
-            head = file.read(100)
-    except OSError as error:
-        raise InputError(f"{path}: cannot read the file ({error.strerror}). Check its permissions.") from None
+    head = read_head(path)
     if not head.startswith(_SIGNATURES[suffix]):
         kind = "shapefile" if suffix == ".shp" else "GeoPackage"
         raise InputError(f"{path}: this is not a {kind}, or it is damaged. Export it again.")
@@ -182,8 +200,8 @@ def _check_signature(path: Path) -> None:
         raise InputError(f"{path}: its .shx file is missing. Keep the .shp, .shx, .dbf and .prj together.")
 
 
-def _choose_layer(path: Path, layer: str | None) -> str:
-    names = [str(name) for name, shape in pyogrio.list_layers(path) if shape is not None]
+def _choose_layer(path: Path, source: Path, layer: str | None) -> str:
+    names = [str(name) for name, shape in pyogrio.list_layers(source) if shape is not None]
     matches = [name for name in names if layer is None or name.casefold() == layer.casefold()]
     if len(matches) == 1:
         return matches[0]

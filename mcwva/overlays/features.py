@@ -50,7 +50,7 @@ def read_features(
     area = shapely.box(*grid.bounds).buffer(reach_m / grid.metres_per_unit, join_style="mitre")
 
     def area_in(stated: str | None) -> Bounds | None:
-        transformer = to_landscape(path, choose_crs(path, stated, crs, []), grid)
+        transformer = to_landscape(path, choose_crs(path, stated, crs), grid)
         if transformer is None:
             return area.bounds
         bounds = transformer.transform_bounds(*area.bounds, direction="INVERSE")
@@ -59,7 +59,7 @@ def read_features(
     file = read_feature_file(path, layer, x_column, y_column, area_in)
     notes += file.notes
     chosen = np.flatnonzero(_with_shape(path, file, _matching(path, file.table, where or {}), notes))
-    source_crs = choose_crs(path, file.crs or (None if crs else file.implied_crs), crs, notes)
+    source_crs = choose_crs(path, file.crs or (None if crs else file.implied_crs), crs)
     shapes = _convert(file.geometry[chosen], to_landscape(path, source_crs, grid))
     shapes = _repair(path, shapes, area, notes)
     near = shapely.intersects(area, shapes)

@@ -48,7 +48,7 @@ def read_likelihood(spec: IgnitionLikelihood | None, landscape: Landscape) -> Li
         weight = np.where(landscape.has_fuel, read(spec, landscape, sigma_cells, notes), 0.0)
         total = weight.sum()
     if not np.isfinite(total):
-        raise InputError(f"{path}: its numbers are too large to add up. Look for an undeclared nodata value.")
+        raise InputError(f"{path}: its numbers are too large to add up. Scale them down.")
     if total == 0:
         raise InputError(
             f"{path}: the likelihood is 0 on every burnable cell, so no fire could start. "

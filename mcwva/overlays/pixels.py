@@ -23,6 +23,9 @@ from mcwva.study.overlays import Overlay
 MAX_PIXELS = 400_000_000
 STRIP_PIXELS = 250_000
 
+# Like the largest number of an integer type, a number this large is nodata that nobody declared.
+_FLOAT_FILL = 1e30
+
 
 @dataclass(frozen=True)
 class Strip:
@@ -33,12 +36,14 @@ class Strip:
     bad: BoolGrid
     raw: FloatGrid
     transform: Affine
+    left: int
+    top: int
     transformer: pyproj.Transformer | None
     grid: Grid
 
     def to_cells(self, col: Any, row: Any) -> tuple[Any, Any]:
         """Positions in this strip as the landscape's cell coordinates."""
-        t = self.transform
+        t, col, row = self.transform, col + self.left, row + self.top
         x, y = t.a * col + t.b * row + t.c, t.d * col + t.e * row + t.f
         return to_cells(*(self.transformer.transform(x, y) if self.transformer else (x, y)), self.grid)
 
@@ -50,7 +55,7 @@ def read_strips(spec: Overlay, grid: Grid, notes: list[Note]) -> Iterator[Strip]
     with open_raster(path) as raster:
         band = _band(path, raster, spec.band)
         stated = raster_crs(raster, path)
-        crs = choose_crs(path, stated.to_wkt() if stated else None, spec.crs, notes)
+        crs = choose_crs(path, stated.to_wkt() if stated else None, spec.crs)
         transformer = to_landscape(path, crs, grid)
         window = _window(raster, transformer, grid, crs is not None and crs.is_geographic)
         if window is None:
@@ -69,9 +74,11 @@ def read_strips(spec: Overlay, grid: Grid, notes: list[Note]) -> Iterator[Strip]
             has_data = ~np.ma.getmaskarray(pixels)
             raw = pixels.data.astype(np.float64) * raster.scales[band - 1] + raster.offsets[band - 1]
             amount = raw if spec.codes is None else np.isin(pixels.data, spec.codes).astype(np.float64)
-            bad = has_data & ~(np.isfinite(amount) & (amount >= 0))
+            bad = has_data & ~((amount >= 0) & (amount < _FLOAT_FILL))
+            if spec.codes is None and pixels.dtype.kind in "iu" and pixels.dtype.itemsize > 1:
+                bad |= has_data & (pixels.data == np.iinfo(pixels.dtype).max)
             amount = np.where(has_data & ~bad, amount, 0.0)
-            yield Strip(amount, has_data, bad, raw, raster.window_transform(part), transformer, grid)
+            yield Strip(amount, has_data, bad, raw, raster.transform, window.col_off, top, transformer, grid)
 
 
 def _band(path: Path, raster: Any, band: int | None) -> int:

@@ -117,22 +117,19 @@ def _words(name: str) -> list[str]:
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    lines = io.StringIO(text).readlines()
+    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     line = 1
     try:
         for row in reader:
-            # An unclosed quote swallows the rows after it without any error.
-            if any(field.count("\n") and field.count(delimiter) > field.count("\n") for field in row):
-                _check_quotes(text, delimiter, line, reader.line_num)
+            # Unless the reader is strict, an unclosed quote swallows the rows after it.
+            if reader.line_num > line:
+                record = lines[line - 1 : reader.line_num]
+                list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
             yield line, [field.strip() for field in row]
             line = reader.line_num + 1
     except csv.Error:
         raise InputError(f"{path}: line {line} opens a quote that is never closed. Mend that line.") from None
-
-
-def _check_quotes(text: str, delimiter: str, first_line: int, last_line: int) -> None:
-    record = itertools.islice(io.StringIO(text), first_line - 1, last_line)
-    list(csv.reader(record, delimiter=delimiter, skipinitialspace=True, strict=True))
 
 
 def _find_header(

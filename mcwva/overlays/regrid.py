@@ -50,7 +50,7 @@ def check_pixels(spec: Overlay, strip: Strip, wanted: BoolGrid) -> None:
     """Refuse negative and non-finite pixels that overlap a wanted cell."""
     if strip.bad.any() and (_geometry(strip)[0](strip.bad.astype(np.float64))[wanted] > SLIVER).any():
         raise InputError(
-            f"{spec.raster}: it holds negative or non-finite numbers, such as {strip.raw[strip.bad][0]:g}. "
+            f"{spec.raster}: it holds negative, non-finite or filler numbers, such as {strip.raw[strip.bad][0]:g}. "
             "Pixels must be 0 or more. If that number means no data, declare it as the raster's nodata value."
         )
 

@@ -8,6 +8,7 @@ import rasterio.features
 import shapely
 
 from mcwva.arrays import BoolGrid
+from mcwva.behavior.fuels import NON_BURNABLE_NUMBERS
 from mcwva.behavior.model import FireBehavior
 from mcwva.errors import InputError
 from mcwva.grid import Grid
@@ -15,7 +16,7 @@ from mcwva.landscape.model import Landscape
 from mcwva.notes import Note
 from mcwva.overlays.areas import Shapes, dissolved, polygon_sums, shapes_in_cells, single_parts
 from mcwva.overlays.barriers import barrier_cells
-from mcwva.overlays.fuel_codes import fuel_number, is_burnable
+from mcwva.overlays.fuel_codes import fuel_number
 from mcwva.overlays.pixels import read_strips
 from mcwva.overlays.regrid import check_pixels
 from mcwva.study.overlays import CANOPY_KEYS, TreatmentEffect, TreatmentSpec
@@ -77,10 +78,8 @@ def treat_landscape(landscape: Landscape, cells: BoolGrid, effect: TreatmentEffe
     changes, notes = _canopy_changes(landscape, treated, effect)
     if effect.fuel_model is not None:
         number = fuel_number(effect.fuel_model, "treatments")
-        changes["fuel_model"] = np.where(treated, number, landscape.fuel_model).astype(
-            landscape.fuel_model.dtype
-        )
-        if not is_burnable(number):
+        changes["fuel_model"] = np.where(treated, np.int16(number), landscape.fuel_model)
+        if number in NON_BURNABLE_NUMBERS:
             changes["has_fuel"] = landscape.has_fuel & ~treated
     return replace(landscape, **changes, notes=(*landscape.notes, *notes))
 

@@ -119,10 +119,7 @@ def _exposed(source: ValueSource, amount: FloatGrid, landscape: Landscape, notes
 def _check_total(value: FloatGrid, landscape: Landscape) -> None:
     total = value.sum()
     if not total <= MAX_TOTAL_VALUE:
-        raise InputError(
-            f"values: they add up to more than {MAX_TOTAL_VALUE:g}. Look for a nodata value that a raster "
-            "does not declare, or use a larger unit."
-        )
+        raise InputError(f"values: they add up to more than {MAX_TOTAL_VALUE:g}. Use a larger unit.")
     if total == 0:
         raise InputError(
             "values: they add up to 0, so nothing can be lost. Give a base, or a source a value above 0."
