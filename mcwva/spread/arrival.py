@@ -37,6 +37,6 @@ def _dijkstra(
         for k in range(len(cell_steps)):
             later = time + minutes[cell, k]
             neighbour = cell + cell_steps[k]
-            if later <= duration_min and later < np.inf and later < arrival[neighbour]:
+            if later <= duration_min and later < arrival[neighbour]:
                 arrival[neighbour] = later
                 heapq.heappush(heap, (later, neighbour))

@@ -66,7 +66,7 @@ def build_graph(
 
 
 def stalled_share(graph: SpreadGraph, duration_min: float) -> float:
-    """The share of ignitable cells whose fire cannot leave its first cell. Large when cells are too coarse."""
+    """The share of ignitable cells whose fire cannot leave its first cell: a sign of too coarse a grid."""
     if not graph.ignitable.any():
         return 0.0
     spreads = (graph.minutes <= np.float64(duration_min)).any(axis=2)

@@ -6,6 +6,8 @@ from numpy.typing import ArrayLike, NDArray
 from mcwva.errors import InputError
 from mcwva.spread.model import SpreadGraph
 
+_FOR_EVER_MIN = 1e30
+
 
 def checked_sources(graph: SpreadGraph, sources: ArrayLike) -> NDArray[np.int32]:
     """The sources as a new int32 vector. Each must be the number of an ignitable cell."""
@@ -23,7 +25,7 @@ def checked_sources(graph: SpreadGraph, sources: ArrayLike) -> NDArray[np.int32]
 
 
 def checked_duration(duration_min: float) -> float:
-    """The duration as a float. It may be 0 or infinite."""
+    """The duration as a float. An infinite one becomes longer than any travel time that matters."""
     if not duration_min >= 0:
         raise InputError(f"A duration of {duration_min} minutes is not possible. Give 0 or more.")
-    return float(duration_min)
+    return min(float(duration_min), _FOR_EVER_MIN)

@@ -1,0 +1,263 @@
+"""The compiled search: the fires of `LANES` nearby sources spread together, one in each vector lane.
+
+A cell's label is the time that each fire has left on reaching it, in whole ticks: 0 means not
+reached. Cells leave a bucket queue in the order of their best lane, and return to it whenever any
+lane improves. Fires that start close together arrive in nearly the same order, so a cell leaves the
+queue little more than once for all of them. The labels end as the exact optimum in any order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numba import njit
+from numpy.typing import NDArray
+
+from mcwva.arrays import BoolVector, FloatGrid, IntGrid, IntVector
+from mcwva.spread.lanes import LANES, greater_bits, load, lowest_bit, maximum, minus, splat, store
+
+MAX_TICKS = int(np.iinfo(np.int32).max)
+WORKSPACE_BYTES_PER_CELL = 4 * LANES + 16
+
+# The queue is a ring of nodes for each bucket. Node 0 absorbs the unlinking of a cell that is in
+# no ring, so a table of zeros is an empty queue. Nodes 1 to _BUCKETS head the rings; cells follow.
+_BUCKETS = 256
+_FIRST_CELL_NODE = _BUCKETS + 1
+_PREVIOUS, _NEXT, _BUCKET, _BEST = range(4)
+
+# Runs are cut at multiples of this cell number, so that their lengths fit 16 bits.
+_RUN_CUT = 1 << 15
+_CACHE_LINE_BYTES = 64
+
+
+class Workspace(NamedTuple):
+    """One thread's tables, all zero between searches. Only the pages that fire reaches take memory."""
+
+    labels: NDArray[np.int32]
+    queue: NDArray[np.int32]
+    reached_bits: NDArray[np.int64]
+
+
+def new_workspace(cell_count: int) -> Workspace:
+    """Empty tables, with each label on as few cache lines as it can be."""
+    memory = np.zeros((cell_count + 1) * LANES, np.int32)
+    first = -memory.ctypes.data % _CACHE_LINE_BYTES // memory.itemsize
+    return Workspace(
+        memory[first : first + cell_count * LANES].reshape(cell_count, LANES),
+        np.zeros((_FIRST_CELL_NODE + cell_count, 4), np.int32),
+        np.zeros(cell_count // 64 + 1, np.int64),
+    )
+
+
+@njit(cache=True, nogil=True)
+def search_runs(
+    minutes: FloatGrid,
+    cell_steps: IntVector,
+    sources: IntVector,
+    ticks_per_min: float,
+    duration_ticks: IntVector,
+    workspace: Workspace,
+    stop: BoolVector,
+) -> tuple[IntVector, IntGrid, IntGrid]:
+    """Search from `sources`, `LANES` at a time, for each of the ascending durations.
+
+    Returns `bounds`, `first_run` and `run_count`. For duration d and source i, the runs are
+    `run_count[d, i]` pairs (first cell, cell after the last) from pair `first_run[d, i]` of `bounds`.
+    If another thread sets `stop[0]`, it returns at once, and the result and workspace are spoilt.
+    """
+    durations = len(duration_ticks)
+    start_ticks = duration_ticks[durations - 1] + 1
+    first_run = np.empty((durations, len(sources)), np.int64)
+    run_count = np.empty((durations, len(sources)), np.int64)
+    bounds = np.empty(0, np.int32)
+    run_total = 0
+    for first in range(0, len(sources), LANES):
+        last = min(first + LANES, len(sources))
+        low, high, visits = _spread(
+            minutes, cell_steps, sources[first:last], ticks_per_min, start_ticks, workspace, stop
+        )
+        if stop[0]:
+            break
+        cells, burning = _collect(workspace, low, high, visits, duration_ticks)
+        for d in range(durations):
+            changes, counts = _outline(cells, burning[d])
+            for lane in range(last - first):
+                first_run[d, first + lane] = run_total
+                run_count[d, first + lane] = counts[lane]
+                run_total += counts[lane]
+            if 2 * run_total > len(bounds):
+                bounds = _grown(bounds, 3 * run_total * len(sources) // last * durations // (d + 1))
+            _deal(changes, first_run[d, first:last], bounds)
+    return bounds, first_run, run_count
+
+
+@njit(cache=True, nogil=True)
+def copy_runs(
+    bounds: IntVector,
+    first_run: IntVector,
+    run_count: IntVector,
+    destination: IntVector,
+    starts: IntVector,
+    lengths: IntVector,
+) -> None:
+    """Copy each source's runs to `starts` and `lengths`, from position `destination[i]`."""
+    for i in range(len(first_run)):
+        pairs = bounds[2 * first_run[i] :]
+        own_starts, own_lengths = starts[destination[i] :], lengths[destination[i] :]
+        for k in range(run_count[i]):
+            own_starts[k] = pairs[2 * k]
+            own_lengths[k] = pairs[2 * k + 1] - pairs[2 * k]
+
+
+@njit(nogil=True)
+def _spread(
+    minutes: FloatGrid,
+    cell_steps: IntVector,
+    sources: IntVector,
+    ticks_per_min: float,
+    start_ticks: int,
+    workspace: Workspace,
+    stop: BoolVector,
+) -> tuple[int, int, int]:
+    """Label every cell that the fires reach. Returns the lowest and highest of them, and the visits made."""
+    labels, queue, reached_bits = workspace
+    last_cell = len(labels) - 1
+    step_ticks = np.empty(len(cell_steps), np.int32)
+    shift = 0
+    while start_ticks >> shift >= _BUCKETS:
+        shift += 1
+    top_bucket = (start_ticks >> shift) + 1
+    for bucket in range(1, top_bucket + 1):
+        queue[bucket, _PREVIOUS] = queue[bucket, _NEXT] = bucket
+    for lane in range(len(sources)):
+        labels[sources[lane], lane] = start_ticks
+        queue[_FIRST_CELL_NODE + sources[lane], _BEST] = start_ticks
+        _move_to_bucket(queue, _FIRST_CELL_NODE + sources[lane], top_bucket)
+
+    low, high, visits = last_cell, 0, 0
+    for bucket in range(top_bucket, 0, -1):
+        while queue[bucket, _NEXT] != bucket and not stop[0]:
+            node = queue[bucket, _NEXT]
+            _unlink(queue, node)
+            cell = node - _FIRST_CELL_NODE
+            reached_bits[cell >> 6] |= 1 << (cell & 63)
+            low, high, visits = min(low, cell), max(high, cell), visits + 1
+            left, best = load(labels, cell), queue[node, _BEST]
+
+            # Which steps improve a lane is hard to predict, so find them all without branching.
+            improving = 0
+            for k in range(len(cell_steps)):
+                step_ticks[k] = min(minutes[cell, k] * ticks_per_min + 0.5, MAX_TICKS)
+            for k in range(len(cell_steps)):
+                neighbour = min(max(cell + cell_steps[k], 0), last_cell)
+                gains = greater_bits(minus(left, splat(step_ticks[k])), load(labels, neighbour))
+                improving |= (gains != 0) << k
+
+            while improving:
+                k = lowest_bit(improving)
+                improving &= improving - 1
+                neighbour = min(max(cell + cell_steps[k], 0), last_cell)
+                store(labels, neighbour, maximum(minus(left, splat(step_ticks[k])), load(labels, neighbour)))
+                node = _FIRST_CELL_NODE + neighbour
+                queue[node, _BEST] = max(queue[node, _BEST], best - step_ticks[k])
+                due = min((queue[node, _BEST] >> shift) + 1, bucket)
+                if due > queue[node, _BUCKET]:
+                    _move_to_bucket(queue, node, due)
+    return low, high, visits
+
+
+@njit(inline="always")
+def _unlink(queue: IntGrid, node: int) -> None:
+    previous, following = queue[node, _PREVIOUS], queue[node, _NEXT]
+    queue[previous, _NEXT], queue[following, _PREVIOUS] = following, previous
+    queue[node, _PREVIOUS] = queue[node, _NEXT] = queue[node, _BUCKET] = 0
+
+
+@njit(inline="always")
+def _move_to_bucket(queue: IntGrid, node: int, bucket: int) -> None:
+    _unlink(queue, node)
+    tail = queue[bucket, _PREVIOUS]
+    queue[tail, _NEXT] = queue[bucket, _PREVIOUS] = node
+    queue[node, _PREVIOUS], queue[node, _NEXT], queue[node, _BUCKET] = tail, bucket, bucket
+
+
+@njit(nogil=True)
+def _collect(
+    workspace: Workspace, low: int, high: int, visits: int, duration_ticks: IntVector
+) -> tuple[IntVector, IntGrid]:
+    """List the reached cells in ascending order with the lanes that burn each, and clear the workspace.
+
+    Wherever runs must end, the list has an extra entry that no lane burns.
+    """
+    labels, queue, reached_bits = workspace
+    durations = len(duration_ticks)
+    capacity = 2 * min(visits, len(labels)) + 1
+    cells = np.empty(capacity, np.int32)
+    burning = np.empty((durations, capacity), np.uint32)
+    count, expected = 0, low
+    for word in range(low >> 6, (high >> 6) + 1):
+        bits = reached_bits[word]
+        while bits:
+            reached_bits[word] = 0
+            cell = 64 * word + lowest_bit(bits)
+            bits &= bits - 1
+            if cell != expected or cell % _RUN_CUT == 0:
+                count = _end_runs(cells, burning, count, expected)
+            left = load(labels, cell)
+            for d in range(durations):
+                unused_ticks = duration_ticks[durations - 1] - duration_ticks[d]
+                burning[d, count] = greater_bits(left, splat(unused_ticks))
+            cells[count] = cell
+            count, expected = count + 1, cell + 1
+            store(labels, cell, splat(0))
+            queue[_FIRST_CELL_NODE + cell, _BEST] = 0
+    return cells[: _end_runs(cells, burning, count, expected)], burning
+
+
+@njit(inline="always")
+def _end_runs(cells: IntVector, burning: IntGrid, count: int, cell: int) -> int:
+    cells[count] = cell
+    for d in range(len(burning)):
+        burning[d, count] = 0
+    return count + 1
+
+
+@njit(nogil=True)
+def _outline(cells: IntVector, burning: IntVector) -> tuple[IntVector, IntVector]:
+    """The places where runs begin or end, as `cell << LANES | lanes`, and the runs of each lane."""
+    changes = np.empty(len(cells), np.int64)
+    count, before = 0, 0
+    for i in range(len(cells)):
+        now = np.int64(burning[i])
+        changes[count] = np.int64(cells[i]) << LANES | (now ^ before)
+        count += now != before
+        before = now
+    counts = np.empty(LANES, np.int64)
+    for lane in range(LANES):
+        bound_count = 0
+        for i in range(count):
+            bound_count += changes[i] >> lane & 1
+        counts[lane] = bound_count // 2
+    return changes[:count], counts
+
+
+@njit(nogil=True)
+def _deal(changes: IntVector, first_run: IntVector, bounds: IntVector) -> None:
+    """Hand each change's cell to the lanes that it concerns."""
+    position = np.empty(LANES, np.uint64)
+    for lane in range(len(first_run)):
+        position[lane] = 2 * first_run[lane]
+    for change in changes:
+        lanes = change & ((1 << LANES) - 1)
+        while lanes:
+            lane = lowest_bit(lanes)
+            lanes &= lanes - 1
+            bounds[position[lane]] = change >> LANES
+            position[lane] += np.uint64(1)
+
+
+@njit(nogil=True)
+def _grown(values: IntVector, size: int) -> IntVector:
+    larger = np.empty(size, np.int32)
+    for i in range(len(values)):
+        larger[i] = values[i]
+    return larger
