@@ -12,7 +12,7 @@ landscapes:
     treatments:
       - name: fuel_break
         features: synthetic_fuel_break.geojson
-        width_m: 90
+        width_m: 120
 
   # 25 x 25 cells of steep, dense conifer forest.
   - name: synthetic_fir

@@ -18,7 +18,16 @@ EPSG = 32609
 WEST, NORTH = 498_000.0, 4_404_000.0
 
 WATER, ROCK = 98, 99
-_STREAM_CATCHMENT_HA = 150
+_STREAM_CATCHMENT_HA = 100
+_UNITS = {
+    "Elev": "m",
+    "SlpD": "degrees",
+    "Asp": "degrees",
+    "CC": "percent",
+    "CH": "m*10",
+    "CBH": "m*10",
+    "CBD": "kg/m3*100",
+}
 _ROCK_SHARE = 0.03
 _EROSION_ROUNDS = 6
 
@@ -64,9 +73,10 @@ def synthetic_layers(recipe: Recipe) -> dict[str, IntGrid]:
     sun = np.sin(np.radians(slope_deg)) * np.cos(np.radians(aspect_deg - 205))
     dampness = (
         0.5 * _standard(elevation_m)
-        - 0.9 * _standard(ndimage.gaussian_filter(sun, 1.5))
+        - 0.9 * _standard(ndimage.gaussian_filter(sun, 2))
         + 0.5 * _standard(ndimage.gaussian_filter(np.log(catchment_ha), 1.5))
-        + _noise(rng, recipe, 90, 600)
+        + _noise(rng, recipe, 90, 1500)
+        + 0.4 * _noise(rng, recipe, 60, 60)
     )
     shares = np.cumsum([cover.share for cover in recipe.covers])
     kind = np.digitize(dampness, np.quantile(dampness, shares[:-1] / shares[-1]))
@@ -107,6 +117,7 @@ def synthetic_geotiff(layers: Mapping[str, IntGrid], grid: Grid) -> bytes:
             transform=grid.transform,
         ) as raster:
             raster.descriptions = tuple(f"synthetic_{name}" for name in layers)
+            raster.units = tuple(_UNITS.get(name, "") for name in layers)
             raster.update_tags(TIFFTAG_IMAGEDESCRIPTION="Synthetic data made by mcwva. Not a real place.")
             raster.write(stack)
         return bytes(file.read())
@@ -116,20 +127,20 @@ def _terrain(rng: np.random.Generator, recipe: Recipe) -> tuple[FloatGrid, Float
     """Elevation and catchment area of rough hills, after streams have cut into them."""
     south, east = np.indices(recipe.grid.shape) / recipe.cells_a_side
     heading = rng.uniform(0, 2 * np.pi)
-    height = _noise(rng, recipe, 150, 2400) + 3 * (east * np.sin(heading) + south * np.cos(heading))
+    height = _noise(rng, recipe, 150, 2400) + 4 * (east * np.sin(heading) + south * np.cos(heading))
     for _ in range(_EROSION_ROUNDS):
         order, receiver, cells = _drainage(height)
         flat = height.ravel()
         # The stream power law, solved implicitly from the outlets upstream.
-        for cell, power in zip(order.tolist(), (0.02 * np.sqrt(cells[order])).tolist(), strict=True):
-            flat[cell] = (flat[cell] + power * flat[receiver[cell]]) / (1 + power)
+        for cell, power in zip(order.tolist(), (0.06 * np.sqrt(cells[order])).tolist(), strict=True):
+            flat[cell] -= max(flat[cell] - flat[receiver[cell]], 0) * power / (1 + power)
         height = ndimage.gaussian_filter(flat.reshape(height.shape), 0.6, mode="nearest")
     catchment_ha = _drainage(height)[2].reshape(height.shape) * recipe.grid.cell_area_ha
     return recipe.lowest_m + recipe.relief_m * (height - height.min()) / np.ptp(height), catchment_ha
 
 
 def _drainage(height: FloatGrid) -> tuple[IntVector, IntVector, FloatGrid]:
-    """Flood inward from the edge: cells from the outlets up, where each drains, and its catchment in cells."""
+    """Flood inward from the edge: cells from the outlets up, where each drains, and cells upstream."""
     rows, cols = height.shape
     # Rounding keeps the last bits of a platform's arithmetic from rerouting a stream.
     level = np.round(height, 6).ravel().tolist()

@@ -142,5 +142,5 @@ def _check_landscape(path: Path, notes: list[Note]) -> None:
     if not fuelled:
         raise InputError(f"{path}: it has no fuel data. Check the box, or choose an older version.")
     if fuelled < 0.99 * terrain:
-        text = f"{1 - fuelled / terrain:.0%} of the land has no fuel data. An older version may cover more of it."
+        text = f"{1 - fuelled / terrain:.0%} of the land has no fuel data. An older version may have it."
         notes.append(Note(text, warning=True))

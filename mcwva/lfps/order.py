@@ -41,7 +41,7 @@ class Order:
         if not (-180 <= west < east <= 180 and -90 <= south < north <= 90):
             raise InputError(
                 f"The box {self.area} is not west, south, east and north in degrees. "
-                "Give longitude first, and the smaller number of each pair first: -105.86 35.72 -105.78 35.79."
+                "Give longitude first, as in -105.86 35.72 -105.78 35.79."
             )
         if self.region is None:
             raise InputError(

@@ -67,9 +67,7 @@ def _from_raster(source: ValueSource, landscape: Landscape, notes: list[Note]) -
     found = regrid(source, landscape.grid, landscape.has_data, notes, as_total=source.per in (None, "pixel"))
     if (uncovered := 1 - found.data_share[landscape.has_data].mean()) > 0.005:
         notes.append(
-            Note(
-                f"{source.raster.name} has no data on {uncovered:.0%} of the landscape, and adds nothing there."
-            )
+            Note(f"{source.raster.name} has no data on {uncovered:.0%} of the landscape: 0 is used.")
         )
     return Amounts(found.amount, found.positive_share)
 

@@ -82,7 +82,7 @@ def _read_table(path: Path, x_column: str | None, y_column: str | None) -> Featu
     points = read_point_table(path, x_column, y_column)
     notes = []
     if skipped := points.lines_without_position:
-        text = f"{path.name}: left out {len(skipped):,} rows without coordinates, the first on line {skipped[0]}."
+        text = f"{path.name}: left out {len(skipped):,} rows without coordinates, from line {skipped[0]}."
         notes.append(Note(text, warning=True))
     return FeatureFile(
         geometry=shapely.points(points.x, points.y),

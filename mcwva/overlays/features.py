@@ -53,7 +53,8 @@ def read_features(
         transformer = to_landscape(path, choose_crs(path, stated, crs), grid)
         if transformer is None:
             return area.bounds
-        bounds = transformer.transform_bounds(*area.bounds, direction="INVERSE")
+        west, south, east, north = area.bounds
+        bounds = transformer.transform_bounds(west, south, east, north, direction="INVERSE")
         return bounds if np.isfinite(bounds).all() and bounds[0] < bounds[2] else None
 
     file = read_feature_file(path, layer, x_column, y_column, area_in)

@@ -90,9 +90,7 @@ def _from_points(
             f"{spec.features}: past ignitions must be points, not lines or polygons. Give their origins."
         )
     notes.append(
-        Note(
-            f"The ignition likelihood rests on {points.size:,} past ignitions, smoothed over {spec.smoothing_m:g} m."
-        )
+        Note(f"The likelihood rests on {points.size:,} past ignitions, smoothed over {spec.smoothing_m:g} m.")
     )
     density = _smooth(point_sums(points, amounts[owner], wider.shape), sigma_cells)
     return density[margin : margin + grid.rows, margin : margin + grid.cols]

@@ -66,7 +66,8 @@ def read_strips(spec: Overlay, grid: Grid, notes: list[Note]) -> Iterator[Strip]
                 f"{MAX_PIXELS:,}. Resample it to larger pixels."
             )
         notes += assumed_crs_notes(path, crs, grid)
-        height = max(1, STRIP_PIXELS // window.width)
+        # Each strip costs a pass over the grid, so a large grid takes taller strips.
+        height = max(1, max(STRIP_PIXELS, grid.cell_count // 8) // window.width)
         bottom = window.row_off + window.height
         for top in range(window.row_off, bottom, height):
             part = Window(window.col_off, top, window.width, min(height, bottom - top))

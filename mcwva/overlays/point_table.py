@@ -160,7 +160,8 @@ def _find_header(
     line, _, delimiter, fields, xs, ys = max(candidates, key=lambda c: (sum(map(bool, c[3])), -c[0]))
     if len(xs) > 1 or len(ys) > 1:
         raise InputError(
-            f"{path}: several columns could be coordinates ({', '.join(fields[at] for at in sorted(xs + ys))}). "
+            f"{path}: several columns could be coordinates "
+            f"({', '.join(fields[at] for at in sorted(xs + ys))}). "
             "Choose two with x_column and y_column."
         )
     return delimiter, line, fields, xs[0], ys[0]

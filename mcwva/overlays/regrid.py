@@ -40,7 +40,7 @@ def regrid(spec: Overlay, grid: Grid, wanted: BoolGrid, notes: list[Note], *, as
         amount += without_slivers(integral(strip.amount / pixel_area if as_total else strip.amount), positive)
         positive_share += without_slivers(positive, positive)
         data_share += integral(strip.has_data.astype(np.float64))
-    data_share = without_slivers(data_share, data_share)
+    data_share[data_share <= SLIVER] = 0
     if not data_share[wanted].any():
         raise InputError(f"{spec.raster}: it has no data over the landscape. Is this the right file?")
     return Regridded(amount, np.minimum(data_share, 1), np.minimum(positive_share, 1))
@@ -50,8 +50,8 @@ def check_pixels(spec: Overlay, strip: Strip, wanted: BoolGrid) -> None:
     """Refuse negative and non-finite pixels that overlap a wanted cell."""
     if strip.bad.any() and (_geometry(strip)[0](strip.bad.astype(np.float64))[wanted] > SLIVER).any():
         raise InputError(
-            f"{spec.raster}: it holds negative, non-finite or filler numbers, such as {strip.raw[strip.bad][0]:g}. "
-            "Pixels must be 0 or more. If that number means no data, declare it as the raster's nodata value."
+            f"{spec.raster}: it holds negative, non-finite or filler numbers, such as "
+            f"{strip.raw[strip.bad][0]:g}. If that means no data, declare it as the raster's nodata value."
         )
 
 
@@ -72,7 +72,7 @@ def _geometry(strip: Strip) -> tuple[_Integral, FloatGrid]:
     ) / 2
 
     def integral(numbers: FloatGrid) -> FloatGrid:
-        # Neighbouring pixels run along their shared edge in opposite directions, so only the difference counts.
+        # Two pixels run along their shared edge in opposite directions, so only the difference counts.
         padded = np.pad(numbers * np.sign(signed_area), 1)
         along_rows = u[:, :-1], v[:, :-1], u[:, 1:], v[:, 1:], np.diff(padded[:, 1:-1], axis=0)
         along_cols = u[:-1], v[:-1], u[1:], v[1:], -np.diff(padded[1:-1], axis=1)

@@ -23,7 +23,7 @@ from mcwva.study.overlays import CANOPY_KEYS, TreatmentEffect, TreatmentSpec
 
 MAX_RASTER_PATCHES = 500_000
 
-_INFLATION_WORTH_A_WARNING = 1.5
+_INFLATION_WORTH_A_WARNING = 1.3
 
 
 @dataclass(frozen=True)
@@ -35,7 +35,7 @@ class TreatedCells:
 
 
 def treated_cells(spec: TreatmentSpec, grid: Grid) -> TreatedCells:
-    """The cells that stand for a treatment. A thin one becomes a chain of cells that fire cannot slip through."""
+    """The cells that stand for a treatment. A thin one becomes a chain that fire cannot slip through."""
     notes: list[Note] = []
     polygons = (
         _feature_ground(spec, grid, notes) if spec.raster is None else _raster_ground(spec, grid, notes)
@@ -45,16 +45,16 @@ def treated_cells(spec: TreatmentSpec, grid: Grid) -> TreatedCells:
     drawn_ha, cells_ha = cover.sum() * grid.cell_area_ha, cells.sum() * grid.cell_area_ha
     if not cells.any():
         problem = (
-            f"its {drawn_ha:.2g} ha on the landscape take no cell of {grid.cell_size_m:g} m. Use smaller cells."
+            f"its {drawn_ha:.2g} ha here take no cell of {grid.cell_size_m:g} m. Use smaller cells."
             if drawn_ha
             else "it marks no ground on the landscape. Check the file and the keys that select from it."
         )
         raise InputError(f"{spec.raster or spec.features}: {problem}")
-    text = f"Treatment {spec.name} covers {drawn_ha:,.1f} ha and takes {cells.sum():,} cells, or {cells_ha:,.1f} ha."
+    text = f"Treatment {spec.name} covers {drawn_ha:,.1f} ha, and takes {cells_ha:,.1f} ha of whole cells."
     inflated = bool(cells_ha > _INFLATION_WORTH_A_WARNING * drawn_ha)
     if inflated:
         text += (
-            " It is narrower than the cells, so its effect may be overstated. Smaller cells would be truer."
+            " Parts are narrower than a cell, so its effect may be overstated. Smaller cells would be truer."
         )
     return TreatedCells(cells, (*notes, Note(text, warning=inflated)))
 
@@ -72,7 +72,8 @@ def treat_landscape(landscape: Landscape, cells: BoolGrid, effect: TreatmentEffe
         return landscape
     if landscape.fuel_model is None:
         raise InputError(
-            "treatments: FlamMap's output grids hold no fuels or canopy to change. Use a full break or rate_factor."
+            "treatments: FlamMap's output grids hold no fuels or canopy to change. "
+            "Use a full break or rate_factor."
         )
     treated = cells & landscape.has_fuel
     changes, notes = _canopy_changes(landscape, treated, effect)
@@ -114,7 +115,7 @@ def _canopy_changes(
     base, top = (changes.get(key, getattr(landscape, key)) for key in ("canopy_base_m", "canopy_height_m"))
     if base is not None and top is not None and wanted.keys() & {"canopy_base_m", "canopy_height_m"}:
         changes["canopy_base_m"] = np.where(wooded, np.minimum(base, top), base)
-    text = f"The treatment sets the canopy on the {wooded.sum():,} of its {treated.sum():,} burnable cells that have one."
+    text = f"The canopy changes on the {wooded.sum():,} of {treated.sum():,} treated cells that have one."
     return changes, [Note(text, warning=not wooded.any())]
 
 

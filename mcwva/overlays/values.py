@@ -59,7 +59,7 @@ def read_values(spec: Values | None, landscape: Landscape) -> CellValues:
 
 
 def move_to_fuel(amount: FloatGrid, landscape: Landscape, distance_m: float) -> FloatGrid:
-    """Amounts on non-burnable cells moved to the nearest burnable cell, if its centre is within the distance."""
+    """Amounts on non-burnable cells moved to the nearest burnable cell whose centre is in range."""
     if not landscape.has_fuel.any():
         return amount
     cells_away, nearest = ndimage.distance_transform_edt(~landscape.has_fuel, return_indices=True)
@@ -81,8 +81,8 @@ def _on_cells_with_data(
     kept = np.where(landscape.has_data, amount, 0.0)
     if not kept.any():
         raise InputError(
-            f"{source.raster or source.features or 'values: fuel_models'}: it gives nothing to any cell of the "
-            "landscape that has data. Check the source, or remove it from the values."
+            f"{source.raster or source.features or 'values: fuel_models'}: it gives nothing to any cell "
+            "of the landscape that has data. Check the source, or remove it from the values."
         )
     text = f"{_label(source)}: an amount of {kept.sum():,.10g} lies on the landscape"
     if dropped := amount[~landscape.has_data].sum():

@@ -64,7 +64,8 @@ def test_a_job_is_ordered_awaited_and_unpacked_as_a_landscape(service, run):
     assert service.asked["/api/job/submit"] == [
         {
             "Email": "analyst+fire@example.org",
-            "Layer_List": "LF2020_Elev;LF2020_SlpD;LF2020_Asp;LF2024_FBFM40;LF2024_CC;LF2024_CH;LF2024_CBH;LF2024_CBD",
+            "Layer_List": "LF2020_Elev;LF2020_SlpD;LF2020_Asp;"
+            "LF2024_FBFM40;LF2024_CC;LF2024_CH;LF2024_CBH;LF2024_CBD",
             "Area_of_Interest": "-105.86 35.72 -105.78 35.79",
         }
     ]

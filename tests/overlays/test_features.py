@@ -146,7 +146,8 @@ def test_bad_amounts(tmp_path, bad):
 def test_a_virtual_file_in_disguise_is_never_followed(tmp_path, name):
     real = write_features(tmp_path / "real.gpkg", SHAPES, GRID)
     (tmp_path / name).write_text(
-        f'<OGRVRTDataSource><OGRVRTLayer name="real"><SrcDataSource>{real}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>'
+        f'<OGRVRTDataSource><OGRVRTLayer name="real">'
+        f"<SrcDataSource>{real}</SrcDataSource></OGRVRTLayer></OGRVRTDataSource>"
     )
     with pytest.raises(InputError, match=name):
         read_features(tmp_path / name, GRID)

@@ -11,9 +11,11 @@ from shapely import Point, box
 
 from mcwva.errors import InputError
 from mcwva.landscape.model import Landscape
+from mcwva.landscape.reader import read_landscape
 from mcwva.overlays import pixels
 from mcwva.overlays.areas import polygon_sums, single_parts
 from mcwva.overlays.values import move_to_fuel, read_values
+from mcwva.study.landscape import LandscapeSource
 from mcwva.study.overlays import Values
 from tests.overlays.maps import UTM, make_landscape, overlap, texts, write_features, write_raster
 
@@ -285,3 +287,18 @@ def test_what_finds_no_fuel_stays_and_is_reported(tmp_path):
 def test_settings_that_would_be_ignored_or_are_senseless(source):
     with pytest.raises(ValidationError):
         Values(sources=[source])
+
+
+def test_households_of_roxborough(reference_data):
+    folder = reference_data / "data" / "roxborough"
+    land = read_landscape(LandscapeSource(path=folder / "roxborough.lcp", crs=UTM, cell_size_m=120))
+    homes = {
+        "name": "homes",
+        "features": folder / "big_population.csv",
+        "x_column": "OriginLon",
+        "y_column": "OriginLat",
+    }
+    assert values(land, **homes).unexposed_value / 5119 == pytest.approx(0.54, abs=0.02)
+    result = values(land, exposure_m=240, **homes)
+    assert result.classes["homes"].sum() == 5119
+    assert 0 < result.unexposed_value == result.value[~land.has_fuel].sum() < 0.05 * 5119
