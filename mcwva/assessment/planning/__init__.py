@@ -1,0 +1,1 @@
+"""Fuel treatment plans that cut the worst case."""

@@ -1,0 +1,127 @@
+"""Settings of the treatment planner."""
+
+from collections.abc import Sequence
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+
+from mcwva.study.base import Name, Number, Positive, Settings, Whole
+from mcwva.study.overlays import Overlay, Text, TreatmentEffect
+
+ALL_WINDS = "all"
+MAX_BUDGETS = 20
+MAX_EXCLUSIONS = 32
+
+BudgetUnit = Literal["pct", "ha", "cost"]
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else [value]
+
+
+def _ascending(budgets: tuple[float, ...]) -> tuple[float, ...]:
+    for budget in budgets:
+        if budgets.count(budget) > 1:
+            raise ValueError(f"{budget:g} appears twice. List it once")
+    return tuple(sorted(budgets))
+
+
+_LIST = Field(min_length=1, max_length=MAX_BUDGETS), BeforeValidator(_as_list), AfterValidator(_ascending)
+Percentages = Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], *_LIST]
+Amounts = Annotated[tuple[Positive, ...], *_LIST]
+
+
+class Exclusion(Overlay):
+    """Ground that may not be treated: polygons, lines, points, or a raster's pixels above 0."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        self._one_of("raster", "features")
+        return self
+
+
+class TreatmentUnits(Overlay):
+    """Polygons, each of which is treated whole or not at all."""
+
+    @model_validator(mode="after")
+    def _polygons(self) -> Self:
+        if self.features is None or self.raster is not None or self.x_column is not None:
+            raise ValueError("give features, a file with one polygon for each unit")
+        return self
+
+
+class TreatmentCost(Overlay):
+    """A raster of the cost of treating one hectare."""
+
+    @model_validator(mode="after")
+    def _raster(self) -> Self:
+        if self.raster is None or self.features is not None or self.codes is not None:
+            raise ValueError("give raster, a file with the cost of treating one hectare, and no codes")
+        return self
+
+
+class Plan(Settings):
+    """What may be treated, at what budgets, and against which fires."""
+
+    budgets_pct: Percentages | None = None
+    budgets_ha: Amounts | None = None
+    budgets_cost: Amounts | None = None
+    cost_per_ha: TreatmentCost | None = None
+    landscapes: Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_list)] | None = None
+    wind: Text | None = None
+    duration_h: Positive | None = None
+    ignitions: Annotated[Whole, Field(ge=1)] | None = None
+    treatment: TreatmentEffect = TreatmentEffect()
+    exclude: Annotated[
+        tuple[Exclusion, ...], Field(max_length=MAX_EXCLUSIONS), BeforeValidator(_as_list)
+    ] = ()
+    units: TreatmentUnits | None = None
+    time_limit_s: Annotated[Positive, Field(le=7 * 86_400)] = 300.0
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
+
+    @model_validator(mode="after")
+    def _one_kind_of_budget(self) -> Self:
+        if sum(kind is not None for kind in (self.budgets_pct, self.budgets_ha, self.budgets_cost)) != 1:
+            raise ValueError("give exactly one of budgets_pct, budgets_ha and budgets_cost")
+        if (self.budgets_cost is None) != (self.cost_per_ha is None):
+            raise ValueError("budgets_cost and cost_per_ha apply only together")
+        return self
+
+    @model_validator(mode="after")
+    def _treatment_slows_fire(self) -> Self:
+        if (self.treatment.rate_factor or 0) >= 1 and not self.treatment.changes_fuels:
+            raise ValueError("treatment.rate_factor slows no fire. Give a factor below 1")
+        return self
+
+    @property
+    def budgets(self) -> tuple[float, ...]:
+        """The budgets in ascending order, in `budget_unit`."""
+        return self.budgets_pct or self.budgets_ha or self.budgets_cost or ()
+
+    @property
+    def budget_unit(self) -> BudgetUnit:
+        return "pct" if self.budgets_pct else "ha" if self.budgets_ha else "cost"
+
+    def check(
+        self,
+        landscapes: Sequence[str],
+        winds: Sequence[str],
+        durations_h: Sequence[float],
+        ignitions: Sequence[int],
+    ) -> None:
+        """Raise ValueError if the plan names something that the study lacks."""
+        for name in self.landscapes or ():
+            _require_among("landscapes", name, landscapes)
+        if self.wind == ALL_WINDS and ALL_WINDS in winds:
+            raise ValueError(f"plan.wind: {ALL_WINDS} means every wind, but one has that name. Rename it")
+        _require_among("wind", self.wind, [*winds, ALL_WINDS])
+        _require_among("duration_h", self.duration_h, durations_h)
+        _require_among("ignitions", self.ignitions, ignitions)
+
+
+def _require_among(key: str, wanted: str | float | None, choices: Sequence[str | float]) -> None:
+    if wanted is not None and wanted not in choices:
+        shown = [item if isinstance(item, str) else f"{item:g}" for item in (wanted, *dict.fromkeys(choices))]
+        raise ValueError(
+            f"plan.{key} names {shown[0]}, which the study lacks. Use one of {', '.join(shown[1:])}"
+        )
