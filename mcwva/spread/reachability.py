@@ -38,13 +38,18 @@ class _Found(NamedTuple):
     run_count: IntGrid
 
 
+def ordered_sources(graph: SpreadGraph) -> IntVector:
+    """The ignitable cells in the order of the search, which takes each `LANES` in a row together."""
+    cells = np.flatnonzero(graph.ignitable).astype(np.int32)
+    return cells[_search_order(cells, graph.grid.cols)]
+
+
 def source_chunks(graph: SpreadGraph) -> list[IntVector]:
     """The ignitable cells, as chunks of neighbours that depend on the graph alone.
 
     Chunks are smaller on a large grid, where one fire may be larger.
     """
-    cells = np.flatnonzero(graph.ignitable).astype(np.int32)
-    cells = cells[_search_order(cells, graph.grid.cols)]
+    cells = ordered_sources(graph)
     size = _MOST_CHUNK_SOURCES
     while size > _FEWEST_CHUNK_SOURCES and size * len(cells) > _MOST_CHUNK_PAIRS:
         size //= 2

@@ -18,9 +18,12 @@ from mcwva.spread.lanes import LANES, greater_bits, load, lowest_bit, maximum, m
 MAX_TICKS = int(np.iinfo(np.int32).max)
 WORKSPACE_BYTES_PER_CELL = 4 * LANES + 16
 
+# Buckets widen with the time since ignition, so they suit a fire of any length.
+_OCTAVE_BITS = 5
+_BUCKETS = (31 << _OCTAVE_BITS) + 1
+
 # The queue is a ring of nodes for each bucket. Node 0 absorbs the unlinking of a cell that is in
-# no ring, so a table of zeros is an empty queue. Nodes 1 to _BUCKETS head the rings; cells follow.
-_BUCKETS = 256
+# no ring, so such a cell's row is zeros. Nodes _BUCKETS (soonest) to 1 head the rings; cells follow.
 _FIRST_CELL_NODE = _BUCKETS + 1
 _PREVIOUS, _NEXT, _BUCKET, _BEST = range(4)
 
@@ -28,9 +31,12 @@ _PREVIOUS, _NEXT, _BUCKET, _BEST = range(4)
 _RUN_CUT = 1 << 15
 _CACHE_LINE_BYTES = 64
 
+# Without wrappers for Python, the kernels' parts compile sooner.
+_inner = njit(nogil=True, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
 
 class Workspace(NamedTuple):
-    """One thread's tables, all zero between searches. Only the pages that fire reaches take memory."""
+    """One thread's tables, empty between searches. Only the pages that fire reaches take memory."""
 
     labels: NDArray[np.int32]
     queue: NDArray[np.int32]
@@ -41,9 +47,11 @@ def new_workspace(cell_count: int) -> Workspace:
     """Empty tables, with each label on as few cache lines as it can be."""
     memory = np.zeros((cell_count + 1) * LANES, np.int32)
     first = -memory.ctypes.data % _CACHE_LINE_BYTES // memory.itemsize
+    queue = np.zeros((_FIRST_CELL_NODE + cell_count, 4), np.int32)
+    queue[:_FIRST_CELL_NODE, _PREVIOUS] = queue[:_FIRST_CELL_NODE, _NEXT] = np.arange(_FIRST_CELL_NODE)
     return Workspace(
         memory[first : first + cell_count * LANES].reshape(cell_count, LANES),
-        np.zeros((_FIRST_CELL_NODE + cell_count, 4), np.int32),
+        queue,
         np.zeros(cell_count // 64 + 1, np.int64),
     )
 
@@ -108,7 +116,7 @@ def copy_runs(
             own_lengths[k] = pairs[2 * k + 1] - pairs[2 * k]
 
 
-@njit(nogil=True)
+@_inner
 def _spread(
     minutes: FloatGrid,
     cell_steps: IntVector,
@@ -122,19 +130,13 @@ def _spread(
     labels, queue, reached_bits = workspace
     last_cell = len(labels) - 1
     step_ticks = np.empty(len(cell_steps), np.int32)
-    shift = 0
-    while start_ticks >> shift >= _BUCKETS:
-        shift += 1
-    top_bucket = (start_ticks >> shift) + 1
-    for bucket in range(1, top_bucket + 1):
-        queue[bucket, _PREVIOUS] = queue[bucket, _NEXT] = bucket
     for lane in range(len(sources)):
         labels[sources[lane], lane] = start_ticks
         queue[_FIRST_CELL_NODE + sources[lane], _BEST] = start_ticks
-        _move_to_bucket(queue, _FIRST_CELL_NODE + sources[lane], top_bucket)
+        _move_to_bucket(queue, _FIRST_CELL_NODE + sources[lane], _BUCKETS)
 
     low, high, visits = last_cell, 0, 0
-    for bucket in range(top_bucket, 0, -1):
+    for bucket in range(_BUCKETS, 0, -1):
         while queue[bucket, _NEXT] != bucket and not stop[0]:
             node = queue[bucket, _NEXT]
             _unlink(queue, node)
@@ -159,20 +161,27 @@ def _spread(
                 store(labels, neighbour, maximum(minus(left, splat(step_ticks[k])), load(labels, neighbour)))
                 node = _FIRST_CELL_NODE + neighbour
                 queue[node, _BEST] = max(queue[node, _BEST], best - step_ticks[k])
-                due = min((queue[node, _BEST] >> shift) + 1, bucket)
+                due = min(_bucket_of(start_ticks - queue[node, _BEST]), bucket)
                 if due > queue[node, _BUCKET]:
                     _move_to_bucket(queue, node, due)
     return low, high, visits
 
 
-@njit(inline="always")
+@_inner
+def _bucket_of(elapsed_ticks: int) -> int:
+    """The leading bits of a float32 are its logarithm, with the exponent's bias of 127."""
+    leading_bits = np.float32(elapsed_ticks + 1).view(np.int32) >> (23 - _OCTAVE_BITS)
+    return _BUCKETS + (127 << _OCTAVE_BITS) - leading_bits
+
+
+@_inner
 def _unlink(queue: IntGrid, node: int) -> None:
     previous, following = queue[node, _PREVIOUS], queue[node, _NEXT]
     queue[previous, _NEXT], queue[following, _PREVIOUS] = following, previous
     queue[node, _PREVIOUS] = queue[node, _NEXT] = queue[node, _BUCKET] = 0
 
 
-@njit(inline="always")
+@_inner
 def _move_to_bucket(queue: IntGrid, node: int, bucket: int) -> None:
     _unlink(queue, node)
     tail = queue[bucket, _PREVIOUS]
@@ -180,7 +189,7 @@ def _move_to_bucket(queue: IntGrid, node: int, bucket: int) -> None:
     queue[node, _PREVIOUS], queue[node, _NEXT], queue[node, _BUCKET] = tail, bucket, bucket
 
 
-@njit(nogil=True)
+@_inner
 def _collect(
     workspace: Workspace, low: int, high: int, visits: int, duration_ticks: IntVector
 ) -> tuple[IntVector, IntGrid]:
@@ -213,7 +222,7 @@ def _collect(
     return cells[: _end_runs(cells, burning, count, expected)], burning
 
 
-@njit(inline="always")
+@_inner
 def _end_runs(cells: IntVector, burning: IntGrid, count: int, cell: int) -> int:
     cells[count] = cell
     for d in range(len(burning)):
@@ -221,7 +230,7 @@ def _end_runs(cells: IntVector, burning: IntGrid, count: int, cell: int) -> int:
     return count + 1
 
 
-@njit(nogil=True)
+@_inner
 def _outline(cells: IntVector, burning: IntVector) -> tuple[IntVector, IntVector]:
     """The places where runs begin or end, as `cell << LANES | lanes`, and the runs of each lane."""
     changes = np.empty(len(cells), np.int64)
@@ -240,7 +249,7 @@ def _outline(cells: IntVector, burning: IntVector) -> tuple[IntVector, IntVector
     return changes[:count], counts
 
 
-@njit(nogil=True)
+@_inner
 def _deal(changes: IntVector, first_run: IntVector, bounds: IntVector) -> None:
     """Hand each change's cell to the lanes that it concerns."""
     position = np.empty(LANES, np.uint64)
@@ -255,7 +264,7 @@ def _deal(changes: IntVector, first_run: IntVector, bounds: IntVector) -> None:
             position[lane] += np.uint64(1)
 
 
-@njit(nogil=True)
+@_inner
 def _grown(values: IntVector, size: int) -> IntVector:
     larger = np.empty(size, np.int32)
     for i in range(len(values)):
