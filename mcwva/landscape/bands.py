@@ -40,9 +40,16 @@ class Band:
     scaled: bool = False
 
     def __str__(self) -> str:
-        if self.alone:
-            return self.path.name
-        return f"band {self.index}{f' ({self.name})' if self.name else ''} of {self.path.name}"
+        return self.path.name if self.alone else f"{self.short_name} of {self.path.name}"
+
+    @property
+    def short_name(self) -> str:
+        """The file of a lone band, or else the band's number; with its name if it has one."""
+        where = self.path.name if self.alone else f"band {self.index}"
+        return f"{where} ({self.name})" if self.name else where
+
+    def same_as(self, other: "Band") -> bool:
+        return self.index == other.index and self.path.samefile(other.path)
 
     def stated_unit(self, layer: str) -> str | None:
         """The unit that the file gives this band, if it holds `layer`."""

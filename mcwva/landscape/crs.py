@@ -11,6 +11,7 @@ from pyproj import CRS, Geod, Transformer
 from pyproj.exceptions import CRSError, ProjError
 
 from mcwva.errors import InputError
+from mcwva.grid import Grid
 from mcwva.landscape.files import find_sidecar
 from mcwva.textfile import read_text
 
@@ -94,6 +95,12 @@ def north_azimuth_deg(crs: CRS, x: float, y: float, north_of: CRS = LONLAT) -> f
     step = 1e-4 if north_of.is_geographic else 10.0
     xs, ys = project(north_of, crs, [other_x, other_x], [other_y - step, other_y + step])
     return math.degrees(math.atan2(xs[1] - xs[0], ys[1] - ys[0]))
+
+
+def grid_centre(grid: Grid) -> tuple[float, float]:
+    """The x and y of the middle of a grid."""
+    west, south, east, north = grid.bounds
+    return (west + east) / 2, (south + north) / 2
 
 
 def utm_zone(longitude: float, latitude: float) -> CRS:

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from mcwva.errors import InputError
@@ -30,68 +30,86 @@ class Found:
 def find_layers(path: Path | None, given: dict[str, LayerFile]) -> Found:
     """The layers of a stack or a folder, with those that the study names taking their place."""
     found = Found()
-    candidates, several = _candidates(path, given) if path else ([], False)
-    stack = [] if several else candidates
+    stack: list[Band] = []
+    loose: list[Band] = []
+    if path is not None:
+        stack, loose = _folder_bands(path, given, found.notes) if path.is_dir() else (_stack(path), [])
     found.bands = {layer: _given_band(layer, file, path, stack) for layer, file in given.items()}
-    taken = {(band.path, band.index) for band in found.bands.values()}
-    free = [band for band in candidates if (band.path, band.index) not in taken]
+    _refuse_shared_bands(found)
+    free = [band for band in stack or loose if not any(map(band.same_as, found.bands.values()))]
+    _assign_by_position(stack, free, found)
+    _require_layers(found, path, free)
     for layer in LAYERS:
         named = [band for band in free if _layer_of(band) == layer]
-        if named and layer not in given:
+        if named and layer not in found.bands:
             found.bands[layer] = _preferred(layer, named, path, found.notes)
-    _assign_by_position(stack, free, found)
-    unused = [band for band in free if band not in found.bands.values() and _layer_of(band) is None]
-    _require_layers(found, path, unused)
-    _refuse_shared_bands(found)
+    unused = [band for band in free if _layer_of(band) is None]
     if unused and len(found.bands) < len(LAYERS) and not found.by_position and not _is_lcp(stack):
-        text = f"Not recognised as layers, so not used: {_list(map(_short, unused))}. `layers` can name them."
+        text = f"Not recognised as layers, so not used: {_list_bands(unused)}. `layers` can name them."
         found.notes.append(Note(text))
     found.bands = {layer: found.bands[layer] for layer in LAYERS if layer in found.bands}
     return found
 
 
-def _candidates(path: Path, given: dict[str, LayerFile]) -> tuple[list[Band], bool]:
-    """The bands to choose from, and whether they are files of one layer each."""
-    if not path.is_dir():
-        return read_bands(path), False
-    files = folder_rasters(path)
-    if not files:
+def _stack(path: Path) -> list[Band]:
+    """A file's bands, without names such as `Band_1` that only count them."""
+    bands = read_bands(path)
+    all_alike = len(bands) > 3 and len({band.name.rstrip("0123456789") for band in bands}) == 1
+    return [replace(b, name="") if all_alike or _PLACEHOLDER_NAME.fullmatch(b.name) else b for b in bands]
+
+
+def _folder_bands(
+    folder: Path, given: dict[str, LayerFile], notes: list[Note]
+) -> tuple[list[Band], list[Band]]:
+    """Either the bands of the folder's one stack, or else its files of one layer each."""
+    rasters, faults = _read_folder(folder)
+    loose = [bands[0] for bands in rasters if len(bands) == 1]
+    stacks = [bands for bands in rasters if len(bands) > 1 and _looks_like_landscape(bands)]
+    names = [str(bands[0].path.relative_to(folder)) for bands in stacks]
+    layers = set(map(_layer_of, loose))
+    if len(names := names + ["separate layers"] * layers.issuperset(REQUIRED)) > 1:
+        raise InputError(f"{folder}: holds more than one landscape ({_list(names)}). Give the path of one.")
+    if faults and not stacks and not (layers | given.keys()).issuperset(REQUIRED):
+        raise next(iter(faults.values()))
+    if faults:
+        notes.append(
+            Note(f"Cannot be read, so not used: {_list(file.name for file in faults)}.", warning=True)
+        )
+    if stacks and (beside := [band.path.name for band in loose if _layer_of(band) not in (None, *given)]):
+        notes.append(Note(f"Read {names[0]}, and not {_list(beside)} beside it. `layers` can add them."))
+    if stacks or len(rasters) == 1:
+        return (stacks or rasters)[0], []
+    return [], loose
+
+
+def _read_folder(folder: Path) -> tuple[list[list[Band]], dict[Path, InputError]]:
+    """A file that is not named as a layer need not be sound: it may be a picture or a model's output."""
+    rasters, faults = [], {}
+    for file in folder_rasters(folder):
+        suffix = file.suffix.lower()
+        try:
+            # An ASCII grid names no band, and opening one reads all of it.
+            rasters.append([_whole_file(file)] if suffix in (".asc", ".txt") else _stack(file))
+        except InputError as error:
+            if layer_named(file.stem) or suffix == ".lcp":
+                raise
+            faults[file] = error
+    if not rasters and not faults:
         raise InputError(
-            f"{path}: holds no GeoTIFF, LCP or ASCII grid. Give the path of the landscape file or zip "
+            f"{folder}: holds no GeoTIFF, LCP or ASCII grid. Give the path of the landscape file or zip "
             "itself, or export other formats as GeoTIFF."
         )
-    rasters = [_bands_in_folder(file) for file in files]
-    singles = [bands[0] for bands in rasters if len(bands) == 1]
-    stacks = [bands for bands in rasters if len(bands) > 1]
-    landscapes = [bands for bands in stacks if _looks_like_landscape(bands)]
-    complete = set(REQUIRED) <= {*given, *map(_layer_of, singles)}
-    if len(landscapes) > 1 or (landscapes and set(REQUIRED) <= set(map(_layer_of, singles))):
-        names = [str(bands[0].path.relative_to(path)) for bands in landscapes]
-        raise InputError(
-            f"{path}: holds more than one landscape ({_list(names + ['separate layers'] * complete)}). "
-            "Give the path of one file, or name the files with `layers` alone."
-        )
-    if landscapes:
-        return landscapes[0], False
-    return (rasters[0], False) if len(rasters) == 1 else (singles, True)
+    return rasters, faults
 
 
-def _bands_in_folder(file: Path) -> list[Band]:
-    """A file that is not named as a layer need not be sound: it may be a picture or a model's output."""
-    unread = [Band(file, 1, True, "", "", {})]
-    if file.suffix.lower() in (".asc", ".txt"):
-        return unread
-    try:
-        return read_bands(file)
-    except InputError as error:
-        if layer_named(file.stem) or file.suffix.lower() == ".lcp":
-            raise
-        return [Band(file, 1, True, "", "", {"fault": str(error)})]
+def _whole_file(file: Path) -> Band:
+    return Band(file, 1, True, "", "", {})
 
 
 def _looks_like_landscape(bands: list[Band]) -> bool:
     # Three or four nameless bands are more likely an aerial photograph.
-    return set(REQUIRED) <= set(map(_layer_of, bands)) or (len(bands) >= 5 and _nameless(bands) == bands)
+    nameless = len(bands) >= 5 and not any(band.name for band in bands)
+    return nameless or set(REQUIRED) <= set(map(_layer_of, bands))
 
 
 def _layer_of(band: Band) -> str | None:
@@ -128,7 +146,7 @@ def _preferred(layer: str, bands: list[Band], path: Path | None, notes: list[Not
             notes.append(Note(f"Both the 13 and the 40 fuel models are present; using the 40, {rest[0]}."))
         return rest[0]
     inside = path is not None and path.is_dir()
-    names = [str(b.path.relative_to(path)) if path and inside and b.alone else _short(b) for b in bands]
+    names = [str(b.path.relative_to(path)) if path and inside and b.alone else b.short_name for b in bands]
     example = "FILE" if bands[0].alone else bands[0].index
     raise InputError(
         f"{path}: {spoken(layer)} could be any of {_list(names)}. "
@@ -136,52 +154,36 @@ def _preferred(layer: str, bands: list[Band], path: Path | None, notes: list[Not
     )
 
 
-def _nameless(stack: list[Band]) -> list[Band]:
-    """Bands with no name, or with one such as `Band_1` that only counts them."""
-    stems = {re.sub(r"\d+$", "", band.name) for band in stack}
-    if len(stack) > 3 and len(stems) == 1 and not any(band.name.endswith(("13", "40")) for band in stack[:8]):
-        return list(stack)
-    return [band for band in stack if _PLACEHOLDER_NAME.fullmatch(band.name)]
-
-
 def _assign_by_position(stack: list[Band], free: list[Band], found: Found) -> None:
-    if len(stack) < 4:
-        return
-    nameless = _nameless(stack)
+    """Take nameless bands in LCP order, unless a named one shows that the order is another."""
     # In a file of 6 or 7 bands, those after the fifth are not the canopy.
     order = dict(zip(LAYERS[: 8 if len(stack) >= 8 else 5], stack, strict=False))
-    if any(_layer_of(band) not in (None, layer) for layer, band in order.items() if band not in nameless):
+    if len(stack) < 4 or any(_layer_of(band) not in (None, layer) for layer, band in order.items()):
         return
-    placed = {
-        k: band for k, band in order.items() if k not in found.bands and band in nameless and band in free
-    }
+    nameless = [band for band in free if not band.name]
+    placed = {layer: band for layer, band in order.items() if layer not in found.bands and band in nameless}
     if placed:
         found.bands |= placed
         found.by_position = True
         listed = ", ".join(f"{band.index} {spoken(layer)}" for layer, band in placed.items())
-        extra = len([band for band in nameless if band in free]) - len(placed)
         text = f"{stack[0].path.name} does not name its bands, so they are read in LCP order: {listed}."
-        text += f" {extra} more not used; `layers` can name them." if extra else ""
-        found.notes.append(Note(text, warning=extra > 0))
+        extra = [band.short_name for band in nameless if band not in placed.values()]
+        text += f" Not used: {_list(extra)}. `layers` can name them." if extra else ""
+        found.notes.append(Note(text, warning=bool(extra)))
 
 
 def _is_lcp(stack: list[Band]) -> bool:
     return bool(stack) and "elevation_unit" in stack[0].tags
 
 
-def _require_layers(found: Found, path: Path | None, unused: list[Band]) -> None:
-    missing = [layer for layer in REQUIRED if layer not in found.bands]
-    if not missing:
-        return
-    for band in unused:
-        if "fault" in band.tags and len(unused) == 1:
-            raise InputError(band.tags["fault"])
-    seen = [f"{_short(band)} as {spoken(layer)}" for layer, band in found.bands.items()]
-    raise InputError(
-        f"{path}: no {' or '.join(map(spoken, missing))} layer. "
-        f"Found {_list([*seen, *map(_short, unused)])}. A landscape needs elevation and fuel models: "
-        "give a file or folder that has both, or name them with `layers` in the study."
-    )
+def _require_layers(found: Found, path: Path | None, free: list[Band]) -> None:
+    present = {*found.bands, *map(_layer_of, free)}
+    if missing := [spoken(layer) for layer in REQUIRED if layer not in present]:
+        seen = _list_bands([*found.bands.values(), *free]) or "only files of several bands"
+        raise InputError(
+            f"{path}: no {' or '.join(missing)} layer; found {seen}. A landscape needs elevation and fuel "
+            "models: give a file or folder that has both, or name them with `layers` in the study."
+        )
 
 
 def _refuse_shared_bands(found: Found) -> None:
@@ -191,8 +193,8 @@ def _refuse_shared_bands(found: Found) -> None:
             raise InputError(f"{band.path}: `layers` gives band {band.index} as both {owner} and {layer}.")
 
 
-def _short(band: Band) -> str:
-    return band.path.name if band.alone else f"band {band.index}" + (f" ({band.name})" if band.name else "")
+def _list_bands(bands: Iterable[Band]) -> str:
+    return _list(band.short_name for band in bands)
 
 
 def _list(names: Iterable[str]) -> str:

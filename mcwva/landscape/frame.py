@@ -12,7 +12,15 @@ from rasterio.features import geometry_mask
 from mcwva.arrays import BoolGrid
 from mcwva.errors import InputError
 from mcwva.grid import Grid
-from mcwva.landscape.crs import LONLAT, describe_crs, from_wkt, north_azimuth_deg, project, utm_zone
+from mcwva.landscape.crs import (
+    LONLAT,
+    describe_crs,
+    from_wkt,
+    grid_centre,
+    north_azimuth_deg,
+    project,
+    utm_zone,
+)
 from mcwva.landscape.placement import Placement, place
 from mcwva.landscape.rasters import TIE, open_raster
 from mcwva.notes import Note
@@ -75,8 +83,7 @@ def true_north_deg(grid: Grid) -> float:
     """The azimuth of true north at the grid's centre, clockwise from grid north."""
     if grid.crs_wkt is None:
         raise InputError("True north is unknown on a landscape with no coordinate system. Set its `crs`.")
-    west, south, east, north = grid.bounds
-    return north_azimuth_deg(from_wkt(grid.crs_wkt), (west + east) / 2, (south + north) / 2)
+    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid))
 
 
 def frame_of(raster: Placement, source: LandscapeSource) -> Frame:
@@ -197,7 +204,7 @@ def _bounds_block(raster: Placement, block: _Block, bounds: Bounds, notes: list[
 
 def _clip_block(raster: Placement, block: _Block, clip: Path, notes: list[Note]) -> _Block:
     # A grid of one cell over the raster is enough to have the polygons in the raster's coordinates.
-    west, south, east, north = _extent(raster, _whole(raster), raster.crs)
+    west, south, east, north = raster.bounds
     size_m = max(east - west, north - south) * raster.metres_per_unit
     crs_wkt = raster.crs.to_wkt() if raster.crs else None
     polygons = _polygons(clip, Grid(1, 1, size_m, west, north, crs_wkt, raster.metres_per_unit))

@@ -35,7 +35,7 @@ _OTHER_PRODUCT = re.compile(
 )
 _NEVER_A_LAYER = re.compile(r"hill ?shade|relief")
 _RANDOM_NAME = re.compile(r"[0-9a-f]{16,}|[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}", re.IGNORECASE)
-_LANDFIRE_NAME = re.compile(r"^(l[acfhv]|us|ak|hi) \d|^\d{3} [a-z]")
+_LANDFIRE_NAME = re.compile(r"^(l[acfhv]|us|ak|hi) (\d|[a-z]+ \d{3,4}\b)|^[12]\d[05] [a-z]")
 
 _LANDFIRE_UNITS = {
     "elevation": "m",

@@ -55,6 +55,12 @@ class Placement:
         t = ~self.to_map
         return t.d * x + t.e * y + t.f, t.a * x + t.b * y + t.c
 
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """West, south, east and north, in the raster's own coordinates."""
+        xs, ys = zip(*(self.point(row, col) for row in (0, self.rows) for col in (0, self.cols)), strict=True)
+        return min(xs), min(ys), max(xs), max(ys)
+
     def map_cell_m(self) -> tuple[float, float]:
         """The width and height of a cell as the map gives them."""
         t = self.to_map
@@ -74,8 +80,8 @@ class Placement:
         """Whether lengths or areas on this map, as in degrees or Web Mercator, are far from true."""
         if self.crs is not None and self.crs.is_geographic:
             return True
-        x, y = (a / b for a, b in zip(self.map_cell_m(), self.ground_cell_m(row, col), strict=True))
-        return any(abs(scale - 1) > _MAX_SCALE_ERROR for scale in (x, y, x * y))
+        x, y = (a / b for a, b in zip(self.ground_cell_m(row, col), self.map_cell_m(), strict=True))
+        return not all(abs(scale - 1) <= _MAX_SCALE_ERROR for scale in (x, y, x * y))
 
 
 def place(dataset: Any, path: Path, setting: str | None, inherited: CRS | None = None) -> Placement:

@@ -115,7 +115,10 @@ def _physical(plan: Survey, name: str, grid: Grid, has_code: BoolGrid, notes: li
             )
         notes.append(Note(f"The {fault}. These are taken as nodata.", warning=True))
     values[impossible] = np.nan
-    return (values + layer.turn_deg(grid)) % 360 if name == "aspect" else values
+    if name == "aspect":
+        values = (values + layer.turn_deg(grid)) % 360
+        values[layer.marked_flat(grid) | (np.isnan(values) & ~np.isnan(stored) & ~impossible)] = 0
+    return values
 
 
 def _alignment_notes(plan: Survey, frame: Frame, has_code: BoolGrid) -> list[Note]:
@@ -170,31 +173,26 @@ def _complete_terrain(
 ) -> None:
     """Derive what slope and aspect the files lack. A slope with no aspect is flat, as in FlamMap."""
     absent = [name for name in ("slope", "aspect") if name not in values]
-    slope, aspect = (
-        values.setdefault(name, np.full(frame.grid.shape, np.nan)) for name in ("slope", "aspect")
-    )
+    values |= {name: np.full(frame.grid.shape, np.nan) for name in absent}
+    slope, aspect = values["slope"], values["aspect"]
     no_slope = has_data & np.isnan(slope)
-    no_aspect = has_data if "aspect" in absent else np.isnan(aspect) & no_slope
-    if "slope" in absent and "aspect" not in absent:
-        no_aspect = np.zeros_like(has_data)
+    no_aspect = has_data if "aspect" in absent else no_slope & np.isnan(aspect)
     _derive(slope, no_slope, aspect, no_aspect, plan, frame)
     if absent:
         notes.append(Note(f"{' and '.join(absent).capitalize()} derived from elevation (Horn's method)."))
     if "slope" not in absent and (count := int(np.sum(no_slope & has_fuel))):
         notes.append(Note(f"{count:,} burnable cells have no slope; it is derived from elevation there."))
-    flat = np.isnan(aspect)
-    aspect[flat] = 0
-    steep = int(np.sum(flat & has_fuel & (slope > _FLAT_DEG)))
+    gaps = np.isnan(aspect)
+    aspect[gaps] = 0
+    steep = int(np.sum(gaps & has_fuel & (slope > _FLAT_DEG)))
     if steep > _FEW * has_fuel.sum():
         text = (
             f"{steep:,} burnable cells steeper than {_FLAT_DEG}° have no aspect. It is read as 0 "
             "(north), as in FlamMap. Leave the aspect layer out to derive it from elevation."
         )
         notes.append(Note(text, warning=True))
-    elif count := int(np.sum(flat & has_fuel)):
-        notes.append(
-            Note(f"{count:,} burnable cells have a flat or missing aspect; it is read as 0, as in FlamMap.")
-        )
+    elif count := int(np.sum(gaps & has_fuel)):
+        notes.append(Note(f"{count:,} burnable cells have no aspect; it is read as 0, as in FlamMap."))
 
 
 def _derive(
@@ -227,6 +225,3 @@ def _complete_canopy(values: dict[str, FloatGrid], has_fuel: BoolGrid, notes: li
         text = f"{gaps.sum():,} burnable cells have nodata in a canopy layer, which is read as 0"
         text += f"; {doubtful:,} of them have trees in another." if doubtful else "."
         notes.append(Note(text, warning=bool(doubtful > _FEW * has_fuel.sum())))
-    if absent := [name.removeprefix("canopy_") for name in _CANOPY if name not in values]:
-        what = ", ".join(map(spoken, absent)) if present else "layers"
-        notes.append(Note(f"No canopy {what}: only surface fire is modelled."))

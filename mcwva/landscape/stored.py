@@ -8,7 +8,7 @@ import numpy as np
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.grid import Grid
 from mcwva.landscape.bands import Band
-from mcwva.landscape.crs import from_wkt, north_azimuth_deg
+from mcwva.landscape.crs import from_wkt, grid_centre, north_azimuth_deg
 from mcwva.landscape.gradient import Gradient, rise_per_step
 from mcwva.landscape.rasters import Sampler
 
@@ -30,6 +30,11 @@ class StoredLayer:
         """The stored value under each cell's centre."""
         return self._read(*self.sampler.cells(grid))
 
+    def marked_flat(self, grid: Grid) -> BoolGrid:
+        """Where the file holds -1, LANDFIRE's aspect for flat ground."""
+        flat: BoolGrid = self.sampler.read(self.band.index, *self.sampler.cells(grid)) == -1
+        return flat
+
     def covers(self, grid: Grid) -> BoolGrid:
         """Whether the file reaches each cell's centre."""
         rows, cols = self.sampler.cells(grid)
@@ -40,13 +45,11 @@ class StoredLayer:
         """The azimuth on the grid of the north from which this file measures aspect."""
         if grid.crs_wkt is None or (crs := self.sampler.foreign_crs(grid)) is None:
             return 0.0
-        west, south, east, north = grid.bounds
-        return north_azimuth_deg(from_wkt(grid.crs_wkt), (west + east) / 2, (south + north) / 2, crs)
+        return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid), crs)
 
     def cell_m(self, grid: Grid) -> float:
         """The side of a square with the area of one of the file's cells, at the grid's centre."""
-        west, south, east, north = grid.bounds
-        centre = Grid(1, 1, 1.0, (west + east) / 2, (south + north) / 2, grid.crs_wkt, grid.metres_per_unit)
+        centre = Grid(1, 1, 1.0, *grid_centre(grid), grid.crs_wkt, grid.metres_per_unit)
         row_east, col_east, row_north, col_north = self._cells_per_metre(centre)
         per_m2 = abs((row_east * col_north - row_north * col_east).item())
         return per_m2**-0.5 if per_m2 > 0 else grid.cell_size_m

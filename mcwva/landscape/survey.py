@@ -26,7 +26,9 @@ MAX_FUEL_CODE = 9_999
 
 # Scott and Burgan's numbers, by fuel type: GR, GS, SH, TU, TL and SB.
 _FORTY = np.r_[101:110, 121:125, 141:150, 161:166, 181:190, 201:205]
-_MOST_CODES = 64
+_MOST_CODES = 100
+# LANDFIRE gives cover as the midpoints of its classes.
+_COVER_CLASSES = np.arange(15, 100, 10)
 
 
 @dataclass(frozen=True)
@@ -103,20 +105,26 @@ def _conversion_notes(found: Found) -> list[Note]:
     return [Note(text, warning=True)] if band.needs_conversion_file else []
 
 
-def _require_lcp_order(layers: dict[str, StoredLayer], samples: dict[str, FloatGrid]) -> None:
-    """Refuse nameless bands whose values show that they are in another order."""
-
-    def share_of_forty(layer: str) -> float:
-        codes = samples[layer][(samples[layer] > 0) & ((samples[layer] < 90) | (samples[layer] > 99))]
-        return float(np.isin(codes, _FORTY).mean()) if np.unique(codes).size > 1 else 0.0
-
-    fuel = samples["fuel_model"]
-    elsewhere = share_of_forty("fuel_model") < 0.5 and any(share_of_forty(layer) > 0.95 for layer in samples)
-    misplaced = "fuel_model" if elsewhere or np.unique(fuel[fuel > 0]).size > _MOST_CODES else None
-    # Half of all slopes above 100 would be cliffs; half of all aspects are.
+def _misplaced(samples: dict[str, FloatGrid]) -> str | None:
+    """A layer whose values show that nameless bands are not in LCP order."""
+    codes = {layer: np.unique(values[values > 0]) for layer, values in samples.items()}
+    burnable = {layer: found[(found < 90) | (found > 99)] for layer, found in codes.items()}
+    forty = {
+        layer: np.isin(found, _FORTY).mean() if found.size > 1 else 0 for layer, found in burnable.items()
+    }
+    if codes["fuel_model"].size > _MOST_CODES or (forty["fuel_model"] < 0.5 and max(forty.values()) > 0.9):
+        return "fuel_model"
+    # Over half of all aspects are above 150; as slopes they would be cliffs.
     if "slope" in samples and np.sum(samples["slope"] > 150) > 0.2 * np.sum(samples["slope"] >= 0):
-        misplaced = misplaced or "slope"
-    if misplaced:
+        return "slope"
+    covers = [
+        layer for layer, found in codes.items() if found.size > 2 and np.isin(found, _COVER_CLASSES).all()
+    ]
+    return "canopy_cover" if covers and "canopy_cover" in samples and "canopy_cover" not in covers else None
+
+
+def _require_lcp_order(layers: dict[str, StoredLayer], samples: dict[str, FloatGrid]) -> None:
+    if misplaced := _misplaced(samples):
         band = layers[misplaced].band
         raise InputError(
             f"{band.path}: the bands have no names, and band {band.index} does not look like "
@@ -132,7 +140,7 @@ def _unit_notes(units: dict[str, Decision], evidence: dict[str, Evidence]) -> li
     judged = [
         f"{spoken(layer)} in {decision.unit}" + " (it matches the elevation)" * (decision.basis == "gradient")
         for layer, decision in units.items()
-        if decision.basis not in ("study", "label")
+        if not (evidence[layer].asked or evidence[layer].stated)
         and not decision.note
         and evidence[layer].top
         and (layer, decision.unit) not in unremarkable

@@ -36,18 +36,18 @@ def decide_terrain_units(
 
 
 def _fits(elevation: Evidence, slope: Evidence, gradient: Gradient) -> list[tuple[str, str]] | None:
-    """The pairs of elevation and slope units that agree; None where the ground is too flat to tell.
+    """The pairs of elevation and slope units that agree; None on ground too flat or coarse to tell.
 
     Degrees and percent differ by a factor of 1.75 or more, and feet and metres by 3.28. On real
     30 m data the right pair gives a ratio within 3% of 1. Coarser cells smooth the gradient, so
     the ratio rises, to as much as 1.4 at 120 m and 1.9 at 270 m.
     """
     cells = _sloping(gradient, slope.values)
-    if cells.sum() < _LEAST_CELLS:
+    if cells.sum() < _LEAST_CELLS or gradient.spacing_m > _COARSEST_USEFUL_M:
         return None
     rise, stored = gradient.steepness[cells], slope.values[cells]
     if _unrelated(rise, stored):
-        return None if gradient.spacing_m > _COARSEST_USEFUL_M else []
+        return []
     tangents = {"percent": stored / 100}
     if slope.top <= 90:
         tangents = {"degrees": np.tan(np.radians(np.minimum(stored, 89.9)))} | tangents
@@ -59,6 +59,10 @@ def _fits(elevation: Evidence, slope: Evidence, gradient: Gradient) -> list[tupl
         if 0.75 <= np.median(tangent / (rise * metres)) <= highest
         and (high == "ft" or elevation.top <= _HIGHEST_SUMMIT_M)
     ]
+
+
+def _checked(decision: Decision) -> Decision:
+    return replace(decision, basis="gradient") if decision.basis in ("label", "values") else decision
 
 
 def _sloping(gradient: Gradient, values: FloatGrid) -> BoolGrid:
@@ -92,7 +96,7 @@ def _decide_slope(slope: Evidence, units: list[str] | None) -> Decision:
         if decision.basis == "label" and len(units) > 1:
             text = f"The cells are too coarse to check the slope's label, {decision.unit}. Set `units.slope`."
             return replace(decision, note=Note(text, warning=True))
-        return replace(decision, basis="gradient") if decision.basis == "values" else decision
+        return _checked(decision)
     decision = decide(slope, ["percent"] if slope.top > 90 else [], "degrees", "values above 90")
     if units is not None:
         text = (
@@ -120,12 +124,12 @@ def _decide_aspect(aspect: Evidence, gradient: Gradient, turn_deg: float) -> Dec
 
     expected = aspect.asked or aspect.stated or "degrees"
     if miss_deg(expected) <= 50:
-        return decide(aspect, [expected], "degrees", _TEST)
+        return _checked(decide(aspect, [expected], "degrees", _TEST))
     tops = {"degrees": 360, "grass_degrees": 360, "grass_categories": 25, "radians": 2 * np.pi}
     others = [unit for unit, top in tops.items() if varied and aspect.top <= top and miss_deg(unit) <= 30]
     decision = decide(aspect, others[:1], "degrees", _TEST)
     if others:
-        return decision
+        return _checked(decision)
     text = (
         f"Aspect is typically {miss_deg(expected):.0f}° off the downhill direction of the elevation. "
         "Check that the layers belong together and lie the same way."

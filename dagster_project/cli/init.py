@@ -1,0 +1,58 @@
+"""`mcwva init`: a first study file for a landscape."""
+
+import shlex
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dagster_project.cli.inspect import CrsOption, plain_console, print_notes, source_at
+from mcwva.errors import InputError
+
+
+def init(
+    path: Annotated[Path, typer.Argument(help="An LCP, a GeoTIFF, a zip, or a folder of layers.")],
+    out: Annotated[Path, typer.Option(help="The study file to write. It must not exist.")] = Path(
+        "study.yaml"
+    ),
+    name: Annotated[str | None, typer.Option(help="The study's name. By default, the landscape's.")] = None,
+    crs: CrsOption = None,
+) -> None:
+    """Write a commented study file for a landscape, with a cell size that runs quickly."""
+    from mcwva.landscape.starter import starter_study
+
+    _check(out, name)
+    starter = starter_study(source_at(path, crs), out, name)
+    _write_new(out, starter.text)
+    console, grid = plain_console(), starter.grid
+    print_notes(console, starter.notes)
+    console.print(
+        f"Wrote {out}: {grid.rows} × {grid.cols} cells of {grid.cell_size_m:.6g} m.", soft_wrap=True
+    )
+    first = "Set its winds and moisture" if starter.runnable else "Mend what the last warning names"
+    console.print(f"{first}, then run: mcwva run {shlex.quote(str(out))}", soft_wrap=True)
+
+
+def _check(out: Path, name: str | None) -> None:
+    from pydantic import TypeAdapter, ValidationError
+
+    from mcwva.study.base import Name
+
+    if out.is_dir():
+        raise InputError(f"{out}: this is a folder. Give --out a file name, such as {out / 'study.yaml'}.")
+    if out.exists():
+        raise InputError(f"{out}: the file exists, and is left as it is. Give another name with --out.")
+    try:
+        if name is not None:
+            TypeAdapter(Name).validate_python(name)
+    except ValidationError as error:
+        raise InputError(f"--name: {error.errors()[0]['msg'].removeprefix('Value error, ')}.") from None
+
+
+def _write_new(out: Path, text: str) -> None:
+    try:
+        out.parent.mkdir(parents=True, exist_ok=True)
+        with out.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except OSError as error:
+        raise InputError(f"{out}: cannot write the study ({error.strerror}). Give another --out.") from None

@@ -1,0 +1,181 @@
+"""A first study file for a landscape, for `mcwva init`."""
+
+import math
+import os
+import re
+import textwrap
+import unicodedata
+from dataclasses import dataclass
+from pathlib import Path
+
+import yaml
+
+from mcwva.behavior.fuel_files import read_fuel_models
+from mcwva.errors import InputError
+from mcwva.grid import Grid
+from mcwva.landscape.frame import fitting_cell_size_m, native_grid
+from mcwva.landscape.placement import Placement
+from mcwva.landscape.reader import read_opened
+from mcwva.landscape.summary import central_window, count_fuels, fuel_notes
+from mcwva.landscape.survey import open_landscape
+from mcwva.notes import Note
+from mcwva.study.base import MAX_NAME_LENGTH
+from mcwva.study.landscape import LandscapeSource
+
+QUICK_CELLS = 40_000
+_USUAL_CELL_M = 120
+_FEWEST_CELLS = 400
+_COARSEST_CELL_M = 500
+_MOST_FUEL_FILES = 20
+
+_TEMPLATE = """\
+# How bad can the worst wildfire on this landscape be? Run with: mcwva run {file}
+# Paths are relative to this file. `mcwva inspect {file}` shows how the landscape is read.
+name: {name}
+
+landscapes:
+  - name: {name}
+{landscape}
+
+# The weather below is the published experiment's, not this place's. Replace it with your own.
+# Winds are at 20 ft, from degrees clockwise of grid north; add `true_north: true` for true north.
+winds:
+  - {{speed_mph: 12, from_deg: 270}}
+
+# Percent of dry weight, or the path of an .fms file.
+moisture: {{dead_1h: 6, dead_10h: 7, dead_100h: 8, live_herb: 60, live_woody: 90}}
+
+# How long fires burn unchecked, and how many start at once.
+durations_h: [12, 18, 24]
+ignitions: [1, 2, 3, 4, 5]
+
+# The random fires that the worst case is compared with.
+monte_carlo: {{samples: 5000, seed: 1}}
+"""
+
+
+@dataclass(frozen=True)
+class Starter:
+    """A study file's text. It is `runnable` unless one of the notes says what to add."""
+
+    text: str
+    grid: Grid
+    notes: tuple[Note, ...]
+    runnable: bool
+
+
+def starter_study(source: LandscapeSource, study_file: Path, name: str | None = None) -> Starter:
+    """A commented study of the landscape at `source.path`, to be saved as `study_file`."""
+    assert source.path is not None
+    with open_landscape(source) as opened:
+        native = native_grid(opened.placement)
+        quick, notes = _quick(source, opened.placement, native)
+        landscape = read_opened(opened, quick).landscape
+    unknown = {fuel.code for fuel in count_fuels(landscape) if fuel.name is None}
+    models = _fuel_models_beside(opened.placement.path, unknown) if unknown else None
+    notes += landscape.notes
+    if models:
+        notes.append(
+            Note(f"Custom fuel models are taken from {models.name}, which lies beside the landscape.")
+        )
+    faults = fuel_notes(landscape, count_fuels(landscape, read_fuel_models(models) if models else None))
+    lines = [
+        f"path: {_path_text(source.path, study_file)}",
+        *_grid_lines(quick, opened.placement, native, landscape.grid),
+    ]
+    if models:
+        lines.append(f"fuel_models: {_path_text(models, study_file)}")
+    elif unknown:
+        lines += [*_comment(faults[0].text), "# fuel_models: custom.fmd"]
+    text = _TEMPLATE.format(
+        file=_printable(study_file.name),
+        name=_scalar(name or safe_name(source.path)),
+        landscape=textwrap.indent("\n".join(lines), "    "),
+    )
+    return Starter(text, landscape.grid, (*notes, *faults), runnable=not faults)
+
+
+def safe_name(path: Path) -> str:
+    """A study name made from a file's or folder's."""
+    plain = unicodedata.normalize("NFKD", path.name if path.is_dir() else path.stem).encode("ascii", "ignore")
+    return "_".join(re.findall("[a-z0-9]+", plain.decode().lower()))[:MAX_NAME_LENGTH] or "landscape"
+
+
+def _quick(source: LandscapeSource, raster: Placement, native: Grid) -> tuple[LandscapeSource, list[Note]]:
+    """Cells near the published 120 m: coarser on a large landscape, and finer on a tiny one."""
+    usual = max(1, round(_USUAL_CELL_M / native.cell_size_m))
+    finest = max(1, min(usual, math.isqrt(native.cell_count // _FEWEST_CELLS), native.rows, native.cols))
+    size = max(fitting_cell_size_m(native, QUICK_CELLS), float(f"{finest * native.cell_size_m:.6g}"))
+    if size <= max(_COARSEST_CELL_M, native.cell_size_m):
+        return source.model_copy(update={"cell_size_m": size}), []
+    window = central_window(raster, usual * math.isqrt(QUICK_CELLS))
+    note = Note(
+        "The raster is too large for a first run, so a `window` takes its centre. Move it to your area.", True
+    )
+    size = float(f"{usual * native.cell_size_m:.6g}")
+    return source.model_copy(update={"cell_size_m": size, "window": window}), [note]
+
+
+def _grid_lines(source: LandscapeSource, raster: Placement, native: Grid, grid: Grid) -> list[str]:
+    lines = []
+    if source.crs:
+        lines.append(f"crs: {_scalar(source.crs)}")
+    elif grid.crs_wkt is None:
+        lines += [
+            "# The files state no coordinate system. Give its EPSG code to place results on a map.",
+            "# crs: EPSG:CODE",
+        ]
+    lines += _comment(
+        f"This gives {grid.rows} × {grid.cols} cells; the source has {native.rows} × {native.cols} of "
+        f"{native.cell_size_m:.6g} m. Halving the cell size makes a run about 16 times the work."
+    )
+    lines.append(f"cell_size_m: {source.cell_size_m:g}")
+    if window := source.window:
+        lines.append("# In source cells, from the north-west corner. `bounds` or `clip` can take its place.")
+        lines.append(
+            f"window: {{row: {window.row}, col: {window.col}, rows: {window.rows}, cols: {window.cols}}}"
+        )
+    else:
+        lines.append("# To analyse a part, give a box (west, south, east, north) or a polygon file.")
+        lines.append(f"# bounds: [{', '.join(f'{edge:.10g}' for edge in raster.bounds)}]")
+        lines.append("# clip: boundary.shp")
+    return lines
+
+
+def _fuel_models_beside(raster: Path, codes: set[int]) -> Path | None:
+    """The one file beside the landscape that defines these codes, or the one that is named after it."""
+    # A zip's folder is gone by now.
+    beside = sorted(raster.parent.iterdir()) if raster.exists() else []
+    files = [file for file in beside if file.suffix.lower() in (".fmd", ".input")][:_MOST_FUEL_FILES]
+    defining = [file for file in files if codes <= _defined_codes(file)]
+    namesakes = [file for file in defining if re.match(rf"{re.escape(raster.stem)}(\W|_|$)", file.stem, re.I)]
+    return next((choice[0] for choice in (defining, namesakes) if len(choice) == 1), None)
+
+
+def _defined_codes(file: Path) -> set[int]:
+    try:
+        return set(read_fuel_models(file))
+    except InputError:
+        return set()
+
+
+def _path_text(path: Path, study_file: Path) -> str:
+    """Relative where the two lie close together, so that they can be moved as one."""
+    folder = study_file.resolve().parent
+    close = any(path.is_relative_to(near) and near != near.parent for near in [folder, *folder.parents][:3])
+    return _scalar(Path(os.path.relpath(path, folder) if close else path).as_posix())
+
+
+def _scalar(text: str) -> str:
+    plain = re.fullmatch(r"[\w./:-]*\w", text) and yaml.safe_load(text) == text
+    return (
+        text if plain else yaml.safe_dump(text, default_style='"', width=1 << 30, allow_unicode=True).strip()
+    )
+
+
+def _comment(text: str) -> list[str]:
+    return textwrap.wrap(_printable(text), 96, initial_indent="# ", subsequent_indent="# ")
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else " " for character in text)

@@ -1,0 +1,173 @@
+"""An account of a landscape as it is read, for `mcwva inspect`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from mcwva.behavior.fuels import NON_BURNABLE_NUMBERS, STANDARD_FUEL_MODELS, FuelModel
+from mcwva.grid import Grid
+from mcwva.landscape.crs import LONLAT, describe_crs, from_wkt, grid_centre, project
+from mcwva.landscape.frame import fitting_cell_size_m, native_grid, true_north_deg
+from mcwva.landscape.model import Landscape
+from mcwva.landscape.names import LAYERS, spoken
+from mcwva.landscape.placement import Placement
+from mcwva.landscape.reader import FIELDS, Reading, read_opened
+from mcwva.landscape.survey import open_landscape
+from mcwva.landscape.units import PHYSICAL_UNITS
+from mcwva.notes import Note
+from mcwva.study.landscape import LandscapeSource, Window
+
+_FULLY_READ_CELLS = 4_000_000
+_SAMPLED_CELLS = 200_000_000
+_CENTRE_SIDE = 2_000
+_NON_BURNABLE_NAMES = {91: "urban", 92: "snow or ice", 93: "agriculture", 98: "water", 99: "barren"}
+
+
+@dataclass(frozen=True)
+class LayerSummary:
+    """One layer. `basis` says what the stored unit rests on, and the range is in `unit`."""
+
+    layer: str
+    source: str
+    stored_unit: str
+    basis: str
+    low: float
+    high: float
+    unit: str
+    missing_cells: int
+
+
+@dataclass(frozen=True)
+class FuelCount:
+    """The cells of one fuel code. `name` is None for a code that nothing defines."""
+
+    code: int
+    name: str | None
+    cells: int
+
+
+@dataclass(frozen=True)
+class Summary:
+    """What `mcwva inspect` shows. `facts` are lines of a title and its text."""
+
+    facts: tuple[tuple[str, str], ...]
+    layers: tuple[LayerSummary, ...]
+    fuels: tuple[FuelCount, ...]
+    notes: tuple[Note, ...]
+
+
+def summarise(source: LandscapeSource, custom_models: Mapping[int, FuelModel] | None = None) -> Summary:
+    """Read a landscape and describe it. A very large one, with no area chosen, is sampled."""
+    notes: list[Note] = []
+    with open_landscape(source) as opened:
+        raster, whole = opened.placement, None
+        if not (source.window or source.bounds or source.clip or source.cell_size_m):
+            whole = native_grid(raster)
+            source, notes = _sampled(source, raster, whole)
+        reading = read_opened(opened, source)
+    landscape = reading.landscape
+    fuels = count_fuels(landscape, custom_models)
+    notes += [*landscape.notes, *_canopy_notes(reading), *fuel_notes(landscape, fuels)]
+    facts = _facts(raster, whole or landscape.grid, landscape)
+    return Summary(facts, _layers(reading), fuels, tuple(notes))
+
+
+def count_fuels(landscape: Landscape, custom: Mapping[int, FuelModel] | None = None) -> tuple[FuelCount, ...]:
+    """The fuel codes of the cells with data, in order."""
+    assert landscape.fuel_model is not None
+    counts = np.bincount(landscape.fuel_model[landscape.has_data])
+    names = {
+        code: f"non-burnable {_NON_BURNABLE_NAMES.get(code, '')}".strip() for code in NON_BURNABLE_NUMBERS
+    }
+    names |= {code: model.code for code, model in STANDARD_FUEL_MODELS.items() if code not in names}
+    names |= {code: f"{model.code} (custom)" for code, model in (custom or {}).items()}
+    return tuple(
+        FuelCount(code, names.get(code), int(counts[code])) for code in np.flatnonzero(counts).tolist()
+    )
+
+
+def fuel_notes(landscape: Landscape, fuels: tuple[FuelCount, ...]) -> list[Note]:
+    """What about the fuels would stop a run."""
+    if not landscape.has_fuel.any():
+        return [Note("Nothing burns here: every cell has a non-burnable fuel code.", warning=True)]
+    unknown = [str(fuel.code) for fuel in fuels if fuel.name is None]
+    listed = ", ".join(unknown[:20]) + ", ..." * (len(unknown) > 20)
+    text = (
+        f"Fuel codes that are not standard: {listed}. To run, give the landscape `fuel_models`: "
+        "the .fmd file or FARSITE inputs file that defines them."
+    )
+    return [Note(text, warning=True)] if unknown else []
+
+
+def central_window(raster: Placement, side: int) -> Window:
+    """A window of at most `side` source cells each way, in the middle of a raster."""
+    rows, cols = min(side, raster.rows), min(side, raster.cols)
+    return Window(row=(raster.rows - rows) // 2, col=(raster.cols - cols) // 2, rows=rows, cols=cols)
+
+
+def _sampled(source: LandscapeSource, raster: Placement, grid: Grid) -> tuple[LandscapeSource, list[Note]]:
+    if grid.cell_count <= _FULLY_READ_CELLS:
+        return source, []
+    if grid.cell_count <= _SAMPLED_CELLS:
+        size = fitting_cell_size_m(grid, _FULLY_READ_CELLS)
+        note = Note(f"The raster is large, so ranges and counts are of one cell every {size:g} m.")
+        return source.model_copy(update={"cell_size_m": size}), [note]
+    window = central_window(raster, _CENTRE_SIDE)
+    part = f"{window.rows:,} × {window.cols:,} cells"
+    note = Note(f"The raster is very large, so ranges and counts are of its central {part}.")
+    return source.model_copy(update={"window": window}), [note]
+
+
+def _canopy_notes(reading: Reading) -> list[Note]:
+    absent = [spoken(layer) for layer in LAYERS[4:] if layer not in reading.layers]
+    what = "canopy layers" if len(absent) == len(LAYERS[4:]) else ", ".join(absent)
+    return [Note(f"No {what}: only surface fire will be modelled.")] if absent else []
+
+
+def _facts(raster: Placement, grid: Grid, landscape: Landscape) -> tuple[tuple[str, str], ...]:
+    height_km, width_km = (cells * grid.cell_size_m / 1000 for cells in grid.shape)
+    cells = f"{grid.rows:,} rows × {grid.cols:,} columns of {grid.cell_size_m:.6g} m"
+    box = ", ".join(f"{edge:.10g}" for edge in raster.bounds)
+    facts = [
+        ("Grid", f"{cells} ({height_km:,.1f} × {width_km:,.1f} km)"),
+        ("CRS", describe_crs(from_wkt(grid.crs_wkt)) if grid.crs_wkt else "none"),
+        ("Source", f"{raster.rows:,} × {raster.cols:,} cells within [{box}]"),
+    ]
+    if grid.crs_wkt:
+        longitude, latitude = project(from_wkt(grid.crs_wkt), LONLAT, *grid_centre(grid))
+        north = f"true north is {round(true_north_deg(grid), 1) + 0:+.1f}° from grid north"
+        facts.append(("Centre", f"longitude {longitude:.4f}, latitude {latitude:.4f}; {north}"))
+    with_data, burnable = int(landscape.has_data.sum()), int(landscape.has_fuel.sum())
+    counts = f"{with_data:,} of {landscape.grid.cell_count:,} have data, and {burnable:,} are burnable"
+    return (*facts, ("Cells", counts))
+
+
+def _source(reading: Reading, layer: str) -> str:
+    if layer not in reading.layers:
+        return "derived from elevation"
+    band = reading.layers[layer].band
+    one_file = len({stored.band.path for stored in reading.layers.values()}) == 1
+    return band.short_name if one_file else str(band)
+
+
+def _layers(reading: Reading) -> tuple[LayerSummary, ...]:
+    rows = []
+    for layer in LAYERS:
+        grid = getattr(reading.landscape, FIELDS.get(layer, layer))
+        if grid is None:
+            continue
+        values, decision = grid[reading.landscape.has_data], reading.units.get(layer)
+        rows.append(
+            LayerSummary(
+                layer=layer,
+                source=_source(reading, layer),
+                stored_unit=decision.unit if decision else "",
+                basis=decision.basis if decision else "",
+                low=float(values.min()),
+                high=float(values.max()),
+                unit=PHYSICAL_UNITS.get(layer, ""),
+                missing_cells=reading.missing_cells.get(layer, 0),
+            )
+        )
+    return tuple(rows)

@@ -1,0 +1,109 @@
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+from typer.testing import CliRunner
+
+from dagster_project.cli.init import init
+from dagster_project.cli.inspect import inspect
+from mcwva.errors import InputError
+from mcwva.landscape import starter, summary
+from mcwva.landscape.reader import read_landscape
+from mcwva.study.loader import load_study
+from tests.landscape.builders import assert_holds, stored_layers, write_folder, write_lcp, write_tif
+
+CUSTOM_MODEL = "ENGLISH\n19 OAK 1.5 1.0 0.5 0.2 0.4 static 2000 1800 1500 1.0 25 8000 8000\n"
+
+
+@pytest.fixture
+def run(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    app = typer.Typer()
+    app.command()(inspect)
+    app.command()(init)
+    return lambda *words: CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False).output
+
+
+def test_inspect_shows_grid_layers_fuels_and_doubts(run, tmp_path, layers):
+    layers["fuel_model"][0, :7], layers["elevation"][-1, :5] = 19, -9999
+    path = write_lcp(tmp_path / "[red]a.lcp", layers, (0, 1, 2, 0, 1, 3, 3, 3, 1, 0))
+    text = run("inspect", path, "--crs", 32612)
+    assert "[red]a.lcp" in text
+    assert "40 rows × 48 columns of 30 m" in text
+    assert "WGS 84 / UTM zone 12N (EPSG:32612)" in text
+    assert re.search(r"elevation +band 1 \(Elevation\) +m \(as labelled\) +1,2\d\d to 1,7\d\d m +5 ", text)
+    assert re.search(r"canopy_height .* m\*10 .* 0 to 31 m +0 ", text)
+    assert re.search(r"19 +needs fuel_models +7 ", text)
+    assert re.search(rf"102 +GR2 +{np.sum((layers['fuel_model'] == 102) & (layers['elevation'] > 0))} ", text)
+    assert "Warning: Slope is labelled percent" in text
+
+
+def test_inspect_says_what_is_derived_or_absent(run, tmp_path, layers):
+    text = run(
+        "inspect", write_folder(tmp_path, {name: layers[name] for name in ("elevation", "fuel_model")})
+    )
+    assert re.search(r"slope +derived from elevation", text)
+    assert "No canopy layers: only surface fire" in text
+
+
+@pytest.mark.parametrize(("sampled", "said"), [(10_000, "one cell every 60 m"), (1_000, "central 10 × 10")])
+def test_inspect_samples_a_large_raster(run, stack, monkeypatch, sampled, said):
+    for name, value in {"_FULLY_READ_CELLS": 500, "_SAMPLED_CELLS": sampled, "_CENTRE_SIDE": 10}.items():
+        monkeypatch.setattr(summary, name, value)
+    text = run("inspect", stack)
+    assert "40 rows × 48 columns" in text
+    assert said in text
+
+
+@pytest.mark.parametrize(
+    "name", ["plain.tif", "2021.tif", "no.tif", "Forêt #1: {a} 'b'.tif", "森.tif", "-a.tif"]
+)
+def test_init_writes_a_study_that_loads(run, stack, layers, name):
+    path = stack.rename(stack.with_name(name))
+    run("init", path, "--out", "studies/first.yaml")
+    (landscape,) = load_study("studies/first.yaml").landscapes
+    assert landscape.path == path
+    assert str(path.parent) not in Path("studies/first.yaml").read_text("utf-8")
+    assert_holds(read_landscape(landscape), {name: values[1::2, 1::2] for name, values in layers.items()})
+    assert "20 rows × 24 columns of 60 m" in run("inspect", "studies/first.yaml")
+
+
+@pytest.mark.parametrize(
+    ("quick", "size", "windowed"), [(40_000, 120, False), (500, 180, False), (25, 120, True)]
+)
+def test_init_chooses_a_quick_grid(run, tmp_path, monkeypatch, quick, size, windowed):
+    monkeypatch.setattr(starter, "QUICK_CELLS", quick)
+    run("init", write_tif(tmp_path / "a.tif", stored_layers(120, 120)))
+    (landscape,) = load_study("study.yaml").landscapes
+    assert (landscape.cell_size_m, landscape.window is not None) == (size, windowed)
+    assert read_landscape(landscape).grid.cell_count <= quick
+
+
+def test_init_finds_custom_models_or_asks_for_them(run, tmp_path, layers):
+    layers["fuel_model"][:8] = 19
+    path = write_lcp(tmp_path / "a.lcp", layers)
+    assert "not standard: 19" in run("init", path, "--out", "without.yaml")
+    assert load_study("without.yaml").landscapes[0].fuel_models is None
+    (tmp_path / "other.fmd").write_text(CUSTOM_MODEL.replace("19", "20"))
+    (tmp_path / "oak.FMD").write_text(CUSTOM_MODEL)
+    assert "Warning" not in run("init", path, "--crs", 32612, "--name", "oaks")
+    (landscape,) = load_study("study.yaml").landscapes
+    assert (landscape.name, landscape.crs, landscape.fuel_models) == (
+        "oaks",
+        "EPSG:32612",
+        tmp_path / "oak.FMD",
+    )
+    assert "OAK (custom)" in run("inspect", "study.yaml")
+
+
+def test_init_never_overwrites_or_half_writes(run, stack, tmp_path):
+    Path("study.yaml").write_text("mine")
+    with pytest.raises(InputError, match="exists"):
+        run("init", stack)
+    with pytest.raises(InputError, match="not a safe name"):
+        run("init", stack, "--out", "new.yaml", "--name", "../x")
+    with pytest.raises(InputError, match="no such file"):
+        run("init", "absent.tif", "--out", "new.yaml")
+    assert [file.read_text() for file in tmp_path.glob("*.yaml")] == ["mine"]

@@ -1,0 +1,271 @@
+
+import numpy as np
+import pytest
+from affine import Affine
+from hypothesis import given
+from hypothesis import strategies as st
+from pyproj import CRS
+
+from mcwva.errors import InputError
+from mcwva.landscape import archive
+from mcwva.landscape.names import LAYERS, layer_named, unit_in_label, unit_in_name
+from mcwva.landscape.reader import read_landscape
+from tests.landscape.builders import (
+    FILE_NAMES,
+    NORTH,
+    UTM,
+    WEST,
+    ascii_text,
+    assert_holds,
+    notes_of,
+    read,
+    stored_layers,
+    warnings_of,
+    write_folder,
+    write_lcp,
+    write_tif,
+    write_zip,
+)
+
+SPELLINGS = [
+    "LF2020_Elev_CONUS LF2020_SlpD_CONUS LF2020_Asp_CONUS LF2025_FBFM40_SU26 LF2025_CC_CONUS LF2025_CH_CONUS "
+    "LF2025_CBH_CONUS LF2025_CBD_CONUS",
+    "US_ELEV2020 US_SLPD2020 US_ASP2020 US_210F40_21 US_210CC_21 US_210CH_21 US_210CBH_21 US_210CBD_21",
+    "ELEV2020 SLPD2020 ASP2020 230FBFM40 230CC 230CH 230CBH 230CBD",
+    "LC20_Elev_220 LC20_SlpD_220 LC20_Asp_220 LC22_F40_230 LC22_CC_230 LC22_CH_230 LC22_CBH_230 LC22_CBD_230",
+    "us_dem2016 us_slp2016 us_asp2016 us_140fbfm40 us_140cc us_140ch us_140cbh us_140cbd",
+    "DEM_UTM Slope_UTM Aspect_UTM FuelModel_UTM CanopyCover StandHeight CanopyBaseHeight CanopyBulkDensity",
+    "elevation dem_slope aspect_from_dem fuels canopy_cover canopy_height crown_base_height bulk_density",
+    "wind_river_elev slp asp fuel cover height cbh cbd",
+]
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_usual_names(spelling):
+    assert tuple(map(layer_named, spelling.split())) == LAYERS
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "LF2023_EVC_CONUS",
+        "LC22_FVC_230",
+        "LC22_FVH_230",
+        "US_200FCCS20",
+        "test_FUELMOISTURE1",
+        "fuel_vegetation_cover",
+        "land_cover",
+        "flame_height",
+        "dem_hillshade",
+        "fuel_breaks",
+        "aspen",
+        "chaparral",
+        "academy",
+        "j97f40f30e1f740f584847bde495d940d",
+    ],
+)
+def test_other_products_are_not_layers(name):
+    assert layer_named(name) is None
+
+
+def test_units_in_names_and_labels():
+    assert unit_in_name("slope", "LC20_SlpP_220") == unit_in_name("slope", "US_SLPP2020") == "percent"
+    assert unit_in_name("slope", "LF2020_SlpD_CONUS") == "degrees"
+    assert unit_in_name("slope", "Slope_UTM") is None
+    assert unit_in_name("elevation", "dem_ft") == "ft"
+    assert unit_in_name("elevation", "ft_collins_dem") is unit_in_name("elevation", "dem_30ft") is None
+    assert unit_in_label("canopy_height", "Meters * 10") == unit_in_label("canopy_height", "mx10") == "m*10"
+    assert unit_in_label("canopy_bulk_density", "Kilograms per cubic meter * 100") == "kg/m3*100"
+    assert unit_in_label("canopy_bulk_density", "lb/ft^3 x 1000") == "lb/ft3*1000"
+    assert unit_in_label("elevation", "US survey foot") == "ft"
+    assert unit_in_label("canopy_height", "Class") is None
+
+
+@given(order=st.permutations(range(10)), spelling=st.sampled_from(SPELLINGS))
+def test_named_bands_in_any_order_with_extras(tmp_path_factory, order, spelling):
+    layers = stored_layers(12, 14)
+    bands = [*layers.values(), layers["canopy_height"], layers["aspect"]]
+    names = [*spelling.split(), "LF2023_EVH_CONUS", "US_200FCCS20"]
+    path = tmp_path_factory.getbasetemp() / "shuffled.tif"
+    assert_holds(read(write_tif(path, [bands[i] for i in order], names=[names[i] for i in order])), layers)
+
+
+def sidecar_text(names, entry="<Description>{}</Description>"):
+    bands = (
+        f'<PAMRasterBand band="{i}">{entry.format(name)}</PAMRasterBand>' for i, name in enumerate(names, 1)
+    )
+    return f"<PAMDataset>{''.join(bands)}</PAMDataset>"
+
+
+@pytest.mark.parametrize(
+    ("name", "encoding", "entry"),
+    [
+        ("a.tif.aux.xml", "utf-8", "<Description>{}</Description>"),
+        ("a.TIF.AUX.XML", "utf-8-sig", "<Description>{}</Description>"),
+        ("a.tif.aux.xml", "utf-16", '<Metadata><MDI key="BandName">{}</MDI></Metadata>'),
+    ],
+)
+def test_names_in_a_sidecar(tmp_path, layers, name, encoding, entry):
+    path = write_tif(tmp_path / "a.tif", list(layers.values())[::-1])
+    (tmp_path / name).write_text(sidecar_text(SPELLINGS[1].split()[::-1], entry), encoding)
+    assert_holds(read(path), layers)
+
+
+def test_a_broken_sidecar_is_not_ignored(tmp_path, layers):
+    path = write_tif(tmp_path / "a.tif", layers)
+    (tmp_path / "a.tif.aux.xml").write_text(sidecar_text(LAYERS)[:-30])
+    with pytest.raises(InputError, match=r"aux\.xml: the file is truncated"):
+        read(path)
+
+
+@pytest.mark.parametrize(
+    "names", [[], [f"Band_{i}" for i in range(1, 9)], [f"lcp_{i}" for i in range(1, 9)], ["dem"] * 8]
+)
+def test_nameless_bands_are_in_lcp_order(tmp_path, layers, names):
+    landscape = read_landscape(write_tif(tmp_path / "a.tif", layers, names=names))
+    assert_holds(landscape, layers)
+    assert "LCP order" in notes_of(landscape)
+    assert not warnings_of(landscape)
+
+
+@pytest.mark.parametrize("one", range(8))
+def test_swapped_nameless_bands_never_pass_silently(tmp_path, layers, one):
+    for other in range(one):
+        bands = list(layers.values())
+        bands[one], bands[other] = bands[other], bands[one]
+        path = write_tif(tmp_path / "a.tif", bands)
+        try:
+            doubt = warnings_of(read(path))
+        except InputError as error:
+            doubt = str(error)
+        assert doubt, (one, other)
+        assert_holds(read(path, layers={LAYERS[one]: other + 1, LAYERS[other]: one + 1}), layers)
+
+
+@pytest.mark.parametrize("count", [5, 7, 8, 10])
+def test_lcp_band_counts(tmp_path, layers, count):
+    kept = dict(list(layers.items())[: 8 if count >= 8 else 5])
+    duff_and_wood = [np.full((40, 48), 50)] * (count - len(kept))
+    landscape = read(write_lcp(tmp_path / "A.LCP", [*kept.values(), *duff_and_wood]), crs=UTM)
+    assert_holds(landscape, kept)
+    assert landscape.notes == ()
+
+
+def test_an_lcp_that_needs_a_conversion_file_warns(tmp_path, layers):
+    path = write_lcp(tmp_path / "a.lcp", layers, (0, 0, 2, 2, 1, 3, 3, 3, 1, 0))
+    assert "conversion file" in warnings_of(read(path))
+
+
+def test_a_nested_download_with_both_fuel_sets_and_both_slopes(tmp_path, layers):
+    names = {
+        k: f"LF2022_{name}_CONUS/Tif/{name}" for k, name in zip(LAYERS, SPELLINGS[3].split(), strict=True)
+    }
+    write_folder(tmp_path, layers, names)
+    thirteen = write_tif(tmp_path / "LC22_F13_230.TIF", np.full((40, 48), 8, np.int16))
+    write_tif(tmp_path / "LC20_SlpP_220.tif", 100 * np.tan(np.radians(layers["slope"] + 0.3)))
+    write_tif(tmp_path / ".trash" / "dem.tif", layers["slope"])
+    (tmp_path / "._LC20_Elev_220.tif").write_bytes(b"\0\5\x16\7")
+    landscape = read(tmp_path)
+    assert_holds(landscape, layers)
+    assert "using the 40, LC22_F40_230.tif" in notes_of(landscape)
+    assert (read(tmp_path, layers={"fuel_model": thirteen}).fuel_model == 8).all()
+
+
+def test_a_folder_of_ascii_grids_with_one_prj(tmp_path, layers):
+    for layer, name in FILE_NAMES.items():
+        (tmp_path / f"{name}.{'txt' if layer == 'slope' else 'ASC'}").write_text(ascii_text(layers[layer]))
+    (tmp_path / "fuel notes.txt").write_text("not a raster")
+    (tmp_path / "dem.prj").write_text(CRS(UTM).to_wkt("WKT1_ESRI"))
+    landscape = read(tmp_path)
+    assert_holds(landscape, layers)
+    assert CRS(landscape.grid.crs_wkt).to_epsg() == 32612
+
+
+def test_two_candidates_are_settled_by_the_study(tmp_path, layers):
+    write_folder(tmp_path, layers)
+    write_tif(tmp_path / "LC23_F40_240.tif", layers["fuel_model"][::-1])
+    with pytest.raises(InputError, match=r"any of LC23_F40_240\.tif, fbfm40\.tif.*layers"):
+        read(tmp_path)
+    assert_holds(read(tmp_path, layers={"fuel_model": tmp_path / "fbfm40.tif"}), layers)
+
+
+def test_a_folder_with_one_stack_or_two(stack, layers, tmp_path):
+    write_tif(tmp_path / "photo.tif", np.zeros((3, 5, 5), np.uint8))
+    assert_holds(read(tmp_path), layers)
+    write_lcp(tmp_path / "other.lcp", layers)
+    with pytest.raises(InputError, match=r"more than one landscape \(other\.lcp, stack\.tif\)"):
+        read(tmp_path)
+
+
+def test_what_is_not_used_is_named(tmp_path, layers):
+    names = FILE_NAMES | {"canopy_bulk_density": "kronendichte"}
+    landscape = read(write_folder(tmp_path, layers, names))
+    assert landscape.canopy_density_kg_m3 is None
+    assert "not used: kronendichte.tif" in notes_of(landscape)
+
+
+def test_layers_alone(stack, layers, tmp_path):
+    given = {"elevation": stack, "slope": {"path": stack, "band": 2}, "aspect": stack}
+    landscape = read(layers=given | {"fuel_model": write_tif(tmp_path / "x.tif", layers["fuel_model"])})
+    assert_holds(landscape, dict(list(layers.items())[:4]))
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({"slope": 9}, "asks for band 9"),
+        ({"slope": 1, "aspect": 1}, "as both"),
+        ({"slope": 4}, "no fuel model"),
+    ],
+)
+def test_faulty_layers(stack, given, cause):
+    with pytest.raises(InputError, match=cause):
+        read(stack, layers=given)
+
+
+def test_layers_on_other_grids_are_aligned(tmp_path, layers):
+    write_folder(tmp_path, layers)
+    finer = np.pad(np.kron(layers["elevation"], np.ones((3, 3), np.int16)), 6, "edge")
+    write_tif(tmp_path / "dem.tif", finer, transform=Affine(10, 0, WEST - 60, 0, -10, NORTH + 60))
+    landscape = read(tmp_path)
+    assert_holds(landscape, layers)
+    assert "nearest cell: elevation." in notes_of(landscape)
+    assert not warnings_of(landscape)
+    write_tif(tmp_path / "cc.tif", layers["canopy_cover"][:20])
+    assert "cc.tif covers only 50%" in warnings_of(read(tmp_path))
+    write_tif(tmp_path / "cc.tif", layers["canopy_cover"], crs="EPSG:32613")
+    with pytest.raises(InputError, match="does not overlap"):
+        read(tmp_path)
+
+
+@pytest.fixture
+def download(tmp_path, layers):
+    tiff = write_tif(tmp_path / "j.tif", list(layers.values())[::-1]).read_bytes()
+    name = "out\\j97f40f30e1f740f584847bde495d940d.tif"
+    return {name: tiff, f"{name}.aux.xml": sidecar_text(SPELLINGS[0].split()[::-1]), "__MACOSX/dem.tif": "x"}
+
+
+def test_a_zip_as_downloaded(tmp_path, download, layers):
+    assert_holds(read(write_zip(tmp_path / "job.ZIP", download)), layers)
+
+
+def test_faults_in_a_zip_name_the_zip(tmp_path):
+    with pytest.raises(InputError, match=r"job\.zip.dem\.tif: this is not a GeoTIFF"):
+        read(write_zip(tmp_path / "job.zip", {"dem.tif": "text"}))
+    with pytest.raises(InputError, match="holds no GeoTIFF"):
+        read(write_zip(tmp_path / "job.zip", {"inner.zip": "text"}))
+
+
+@pytest.mark.parametrize("name", ["../dem.tif", "/dem.tif", "a\\..\\..\\dem.tif", "C:/dem.tif"])
+def test_members_may_not_leave_the_zip(tmp_path, download, name):
+    with pytest.raises(InputError, match="points outside"):
+        read(write_zip(tmp_path / "job.zip", download | {name: "x"}))
+
+
+@pytest.mark.parametrize(
+    ("limit", "cause"), [("MAX_ARCHIVE_MEMBERS", "3 members"), ("MAX_UNPACKED_BYTES", "unpacks to")]
+)
+def test_archive_limits(tmp_path, download, monkeypatch, limit, cause):
+    monkeypatch.setattr(archive, limit, 2)
+    with pytest.raises(InputError, match=cause):
+        read(write_zip(tmp_path / "job.zip", download))
