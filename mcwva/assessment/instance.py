@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from mcwva.arrays import FloatVector, IntVector
+from mcwva.arrays import BoolVector, FloatVector, IntVector
 from mcwva.assessment.checks import rows_of
 from mcwva.assessment.runs import cover_totals, prefix_sums, score_footprints
-from mcwva.spread.footprints import Footprints
+from mcwva.spread.footprints import Footprints, offsets_of
 
 
 @dataclass(frozen=True)
@@ -66,13 +67,36 @@ class Instance:
         counts = np.zeros(len(self), dtype=np.int64)
         for layer in self.layers:
             offsets = layer.footprints.offsets
-            counts += np.where(layer.rows >= 0, offsets[layer.rows + 1] - offsets[layer.rows], 0)
+            counts += (offsets[layer.rows + 1] - offsets[layer.rows]) * (layer.rows >= 0)
         return counts
 
-    def take(self, candidates: NDArray) -> "Instance":
+    def positions(self, sites: IntVector) -> IntVector:
+        """The candidates at these sites."""
+        return np.flatnonzero(np.isin(self.sites, sites))
+
+    def to_sparse(self) -> Any:
+        """A boolean SciPy CSR array, candidates by targets. It holds every pair."""
+        from scipy.sparse import hstack
+
+        blocks = []
+        for layer in self.layers:
+            present = layer.rows >= 0
+            footprints = layer.footprints.subset(layer.rows[present])
+            offsets = footprints.offsets[offsets_of(present)]
+            blocks.append(
+                replace(footprints, sources=self.sites.astype(np.int32), offsets=offsets).to_sparse()
+            )
+        return blocks[0] if len(blocks) == 1 else hstack(blocks, format="csr")
+
+    def take(self, candidates: BoolVector | IntVector) -> "Instance":
         """Only the candidates in a mask, or at ascending positions."""
         layers = tuple(replace(layer, rows=layer.rows[candidates]) for layer in self.layers)
         return Instance(layers, self.sites[candidates], self.sizes[candidates], self.weights)
+
+
+def within_reach(scenarios: Sequence[Footprints], sites: IntVector) -> BoolVector:
+    """Which cells of each scenario in turn some site covers."""
+    return np.concatenate([cover_totals(each, rows_of(each, sites)) > 0 for each in scenarios])
 
 
 def build_instance(scenarios: Sequence[Footprints], sites: IntVector, weights: FloatVector) -> Instance:

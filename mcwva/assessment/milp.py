@@ -1,7 +1,7 @@
 """The paper's equations 3 to 7 in CVXPY, solved by HiGHS.
 
-HiGHS heeds neither Ctrl-C nor its own time limit during some long steps. So only a model that is sure to be
-quick is solved in this process; any other goes to a child process, which can be stopped at any moment.
+HiGHS heeds neither Ctrl-C nor its own time limit during some long steps. So this process gives it only a
+small model, and only for a moment; any other goes to a child process, which can be stopped at once.
 """
 
 import math
@@ -12,15 +12,17 @@ import sys
 import threading
 import time
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from mcwva.arrays import FloatVector, IntVector
+from mcwva.assessment.scale import ROUNDING, Goal
 
 QUICK_NONZEROS = 60_000
-QUICK_NODES = 50
+QUICK_S = 1.5
+SEARCH_OPTIONS = {"mip_heuristic_run_feasibility_jump": False}
 # How long after the deadline a child may take to hand over its best solution.
 GRACE_S = 1.0
 _CHILD = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {0}; {0}.serve()"
@@ -33,10 +35,13 @@ class Model:
     reach: Any
     weights: FloatVector
     budget: int
-    relative_gap: float
-    absolute_gap: float
     start: IntVector | None = None
-    """Known good candidates. None asks for the paper's model verbatim, with binary y and no head start."""
+    """Known good candidates. None asks for the paper's model verbatim, with HiGHS's default search."""
+    max_nodes: int | None = None
+
+    def value(self, chosen: IntVector) -> float:
+        """The weight that these candidates cover together."""
+        return float(self.weights[np.unique(self.reach[chosen].indices)].sum())
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,6 @@ class Answer:
 
     chosen: IntVector = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
     bound: float = math.inf
-    finished: bool = False
 
 
 def load_solver() -> None:
@@ -53,23 +57,22 @@ def load_solver() -> None:
     import cvxpy  # noqa: F401
 
 
-def solve_model(model: Model, deadline: float) -> Answer:
-    """Solve until the gap closes or `time.monotonic()` reaches the deadline."""
-    answer = Answer()
+def solve_model(model: Model, goal: Goal) -> Answer:
+    """Solve until the goal's gap or deadline is reached."""
+    quick = Answer()
     if model.reach.nnz <= QUICK_NONZEROS:
-        answer = _solve(model, deadline, mip_max_nodes=QUICK_NODES)
-    if answer.finished or time.monotonic() >= deadline:
-        return answer
-    longer = _solve_in_child(model, deadline)
-    best = max(longer.chosen, answer.chosen, key=lambda chosen: _value(model, chosen))
-    return Answer(best, min(answer.bound, longer.bound), longer.finished)
+        quick_goal = replace(goal, deadline=min(goal.deadline, time.monotonic() + QUICK_S))
+        quick = _solve(model, quick_goal)
+        if not quick_goal.is_late():
+            return quick
+    if goal.is_late():
+        return quick
+    # The child repeats the same search, so the answer does not depend on where it was found.
+    longer = _solve_in_child(model, goal)
+    return Answer(max(longer.chosen, quick.chosen, key=model.value), min(longer.bound, quick.bound))
 
 
-def _value(model: Model, chosen: IntVector) -> float:
-    return float(model.weights[np.unique(model.reach[chosen].indices)].sum())
-
-
-def _solve(model: Model, deadline: float, **options: Any) -> Answer:
+def _solve(model: Model, goal: Goal) -> Answer:
     import cvxpy as cp
 
     candidates, targets = model.reach.shape
@@ -78,27 +81,38 @@ def _solve(model: Model, deadline: float, **options: Any) -> Answer:
     y = cp.Variable(targets, boolean=True) if model.start is None else cp.Variable(targets, bounds=[0, 1])
     constraints = [y <= model.reach.T.astype(np.float64) @ z, cp.sum(z) <= model.budget]
     problem = cp.Problem(cp.Maximize(model.weights @ y), constraints)
-    if model.start is not None:
-        options |= {"mip_heuristic_run_feasibility_jump": False}
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(
-            solver=cp.HIGHS,
-            time_limit=max(deadline - time.monotonic(), 0.0),
-            mip_rel_gap=model.relative_gap,
-            mip_abs_gap=model.absolute_gap,
-            **options,
-        )
+        problem.solve(solver=cp.HIGHS, highs_options=_options(model, goal))
     info = problem.solver_stats.extra_stats
-    if z.value is None or not math.isfinite(info.objective_function_value):
+    found = z.value is not None and math.isfinite(info.objective_function_value)
+    if not found:
         return Answer()
+    chosen = np.flatnonzero(z.value > 0.5)
     # CVXPY hands HiGHS the negated objective.
-    return Answer(np.flatnonzero(z.value > 0.5), -info.mip_dual_bound, problem.status == cp.OPTIMAL)
+    bound = -info.mip_dual_bound
+    if problem.status == cp.OPTIMAL:
+        # Its tolerances can lift its value, and so its bound, a hair above what the sites truly cover.
+        bound -= max(0.0, -info.objective_function_value - model.value(chosen))
+    return Answer(chosen, bound)
 
 
-def _solve_in_child(model: Model, deadline: float) -> Answer:
-    seconds = deadline - time.monotonic()
-    request = pickle.dumps(sys.path) + pickle.dumps((model, time.time() + seconds))
+def _options(model: Model, goal: Goal) -> dict[str, Any]:
+    options: dict[str, Any] = {
+        "time_limit": max(goal.deadline - time.monotonic(), 0.0),
+        "mip_rel_gap": max(goal.gap, 0.0 if goal.whole else ROUNDING / 2),
+        "mip_abs_gap": 0.4 if goal.whole else 0.0,
+    }
+    if model.max_nodes:
+        options["mip_max_nodes"] = model.max_nodes
+    if model.start is not None:
+        options |= SEARCH_OPTIONS
+    return options
+
+
+def _solve_in_child(model: Model, goal: Goal) -> Answer:
+    seconds = goal.deadline - time.monotonic()
+    request = pickle.dumps(sys.path) + pickle.dumps((model, goal, time.time() + seconds))
     command = [sys.executable, "-P", "-c", _CHILD.format(__name__)]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as child:
@@ -117,11 +131,12 @@ def _solve_in_child(model: Model, deadline: float) -> Answer:
 def serve() -> None:
     """The child's side: read a model, solve it, write the answer."""
     threading.Thread(target=_end_with_parent, args=[os.getppid()], daemon=True).start()
-    model, wall_deadline = pickle.load(sys.stdin.buffer)
+    model, goal, wall_deadline = pickle.load(sys.stdin.buffer)
+    goal = replace(goal, deadline=time.monotonic() + wall_deadline - time.time())
     # Whatever HiGHS prints must stay out of the reply.
     with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as reply:
         os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        pickle.dump(_solve(model, time.monotonic() + wall_deadline - time.time()), reply)
+        pickle.dump(_solve(model, goal), reply)
 
 
 def _end_with_parent(parent: int) -> None:

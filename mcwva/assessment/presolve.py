@@ -1,114 +1,117 @@
 """Drop every candidate that cannot be part of a better solution than the best known."""
 
-import time
-from dataclasses import dataclass
+import math
 
 import numpy as np
 
-from mcwva.arrays import BoolVector, FloatVector, IntVector
+from mcwva.arrays import BoolVector, IntVector
 from mcwva.assessment.heuristic import greedy, swap
 from mcwva.assessment.instance import Instance
 from mcwva.assessment.reduction import dominated, merge_targets
 from mcwva.assessment.relaxation import Relaxation
-from mcwva.assessment.scale import Scale
+from mcwva.assessment.scale import Goal
 
 STEPS_PER_ROUND = 20
-MAX_ROUNDS = 200
-LEAST_PACE = 1e-3
-MAX_COPIED_RUNS = 20_000_000
-MAX_COMPARED_CANDIDATES = 10_000
-FEW_CANDIDATES = 8
+MAX_ROUNDS = 100
+# With so few rivals to the best sites, HiGHS finishes sooner than another round would.
+FEW_RIVALS = 8
+MAX_COPIED_RUNS = 8_000_000
+MAX_COMPARED_CANDIDATES = 3_000
 
 
-@dataclass(frozen=True)
-class Presolved:
-    """What is left to search, with the best known solution among it."""
+class Presolve:
+    """The best sites so far, and the candidates that might still improve on them.
 
-    instance: Instance
-    chosen: IntVector
-    bound: float
-    """On every solution of `instance`."""
-    dropped_bound: float
-    """On every solution that needs a dropped candidate."""
-    ceilings: FloatVector
-    """On every solution that holds a given candidate."""
-    usage: FloatVector
+    Its work is counted in steps, never in seconds, so only the deadline can make two runs differ.
+    """
 
-
-def presolve(instance: Instance, budget: int, scale: Scale, gap: float, deadline: float) -> Presolved:
-    """Alternate between better solutions, lower bounds and a smaller problem until none of them moves."""
-    search = _Search(instance, budget, scale, gap, deadline)
-    for _ in range(MAX_ROUNDS):
-        search.lower_bound()
-        search.drop_hopeless()
-        if search.is_over():
-            break
-        search.shrink()
-        search.improve_solution()
-    relaxation = search.relaxation
-    return Presolved(
-        relaxation.instance,
-        search.chosen,
-        relaxation.bound,
-        search.dropped_bound,
-        relaxation.ceilings,
-        relaxation.usage,
-    )
-
-
-class _Search:
-    def __init__(self, instance: Instance, budget: int, scale: Scale, gap: float, deadline: float) -> None:
-        self.budget, self.scale, self.gap, self.deadline = budget, scale, gap, deadline
-        self.relaxation = Relaxation(instance, budget)
-        self.chosen = swap(instance, greedy(instance, budget, deadline), deadline)
+    def __init__(self, instance: Instance, goal: Goal) -> None:
+        self._goal = goal
+        self._relaxation = Relaxation(instance, goal.budget)
+        self._dropped_bound = 0.0
+        self._merged_size = math.inf
+        self.chosen = swap(instance, greedy(instance, goal.budget, goal.deadline), goal.deadline)
         self.value = instance.value(self.chosen)
-        self.relaxation.bound = float(instance.weights.sum())
-        self.dropped_bound = 0.0
-        self.merged_at = np.inf
 
     @property
     def instance(self) -> Instance:
-        return self.relaxation.instance
+        """The candidates that are left, the chosen ones among them."""
+        return self._relaxation.instance
 
     @property
-    def cutoff(self) -> float:
-        return self.scale.cutoff(self.value, self.gap)
+    def bound(self) -> float:
+        """No solution of the original problem is worth more."""
+        return max(self.value, self._dropped_bound, self._relaxation.bound)
 
-    def is_over(self) -> bool:
-        few = len(self.instance) <= len(self.chosen) + FEW_CANDIDATES
-        return few or self.relaxation.pace < LEAST_PACE or time.monotonic() > self.deadline
+    @property
+    def is_solved(self) -> bool:
+        return self.bound <= self._goal.cutoff(self.value)
 
-    def lower_bound(self) -> None:
+    def run(self) -> None:
+        """Alternate between a lower bound, a smaller problem and better sites until that stops paying."""
+        self._relaxation.wake()
+        for _ in range(MAX_ROUNDS):
+            self._lower_bound()
+            self._drop_hopeless()
+            few = len(self.instance) <= len(self.chosen) + FEW_RIVALS
+            if few or self._relaxation.has_settled or self._goal.is_late():
+                return
+            self._shrink()
+            self._try_favourites()
+
+    def offer(self, sites: IntVector) -> None:
+        """Take these sites, improved by swaps, if they beat the best so far."""
+        chosen = self.instance.positions(sites)
+        if self.instance.value(chosen) > self.value:
+            self.chosen = swap(self.instance, chosen, self._goal.deadline)
+            self.value = self.instance.value(self.chosen)
+
+    def core(self, count: int) -> BoolVector:
+        """The chosen candidates and the `count` most promising."""
+        core = np.zeros(len(self.instance), dtype=np.bool_)
+        if count:
+            core[np.lexsort((-self._relaxation.ceilings, -self._relaxation.usage))[:count]] = True
+        core[self.chosen] = True
+        return core
+
+    def learn(self, core: BoolVector, bound: float) -> None:
+        """Take in a bound on the solutions that lie wholly within `core`."""
+        outside = self._relaxation.ceilings.max(where=~core, initial=0.0)
+        self._relaxation.bound = min(self._relaxation.bound, max(bound, outside))
+
+    def _lower_bound(self) -> None:
         for _ in range(STEPS_PER_ROUND):
-            self.relaxation.step(self.value)
-            if self.relaxation.bound <= self.cutoff or time.monotonic() > self.deadline:
-                break
+            self._relaxation.step(self.value)
+            if self.is_solved or self._goal.is_late():
+                return
 
-    def drop_hopeless(self) -> None:
-        ceilings = np.minimum(self.relaxation.ceilings, self.relaxation.bound)
-        dropped = self.drop(ceilings <= self.cutoff)
-        self.dropped_bound = ceilings.max(where=dropped, initial=self.dropped_bound)
+    def _drop_hopeless(self) -> None:
+        ceilings = np.minimum(self._relaxation.ceilings, self._relaxation.bound)
+        dropped = self._drop(ceilings <= self._goal.cutoff(self.value))
+        self._dropped_bound = ceilings.max(where=dropped, initial=self._dropped_bound)
 
-    def drop(self, candidates: BoolVector) -> BoolVector:
+    def _drop(self, candidates: BoolVector) -> BoolVector:
         """Drop these, but never a chosen one. Returns which were dropped."""
         candidates[self.chosen] = False
         self.chosen = self.chosen - candidates.cumsum()[self.chosen]
-        self.relaxation.keep(~candidates)
+        self._relaxation.keep(~candidates)
         return candidates
 
-    def shrink(self) -> None:
-        if len(self.instance) > 0.6 * self.merged_at or self.instance.run_counts().sum() > MAX_COPIED_RUNS:
+    def _shrink(self) -> None:
+        if len(self.instance) > 0.6 * self._merged_size or self.instance.run_counts().sum() > MAX_COPIED_RUNS:
             return
-        self.relaxation.regroup(*merge_targets(self.instance))
+        self._relaxation.regroup(*merge_targets(self.instance))
         if len(self.instance) <= MAX_COMPARED_CANDIDATES:
-            self.drop(dominated(self.instance, self.deadline))
-        self.merged_at = len(self.instance)
+            self._drop(dominated(self.instance, self._goal.deadline))
+        self._merged_size = len(self.instance)
 
-    def improve_solution(self) -> None:
-        favourites = np.argsort(-self.relaxation.usage, kind="stable")[: self.budget // 2 + 1]
-        chosen = swap(
-            self.instance, greedy(self.instance, self.budget, self.deadline, favourites), self.deadline
-        )
-        value = self.instance.value(chosen)
-        if value > self.value:
-            self.chosen, self.value = chosen, value
+    def _try_favourites(self) -> None:
+        """Search among the candidates that the relaxation keeps choosing, which greedy choice often misses."""
+        budget, deadline, usage = self._goal.budget, self._goal.deadline, self._relaxation.usage
+        core = usage > 0
+        core[self.chosen] = True
+        pool = self.instance.take(core)
+        if len(pool.weights) > 20_000 and pool.run_counts().sum() <= MAX_COPIED_RUNS:
+            pool, _ = merge_targets(pool)
+        favourites = np.argsort(-usage[core], kind="stable")[: budget // 2 + 1]
+        self.offer(pool.sites[swap(pool, greedy(pool, budget, deadline, favourites), deadline)])

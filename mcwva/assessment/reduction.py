@@ -5,7 +5,7 @@ import time
 import numpy as np
 from numba import njit, types
 
-from mcwva.arrays import BoolVector, IntVector
+from mcwva.arrays import BoolVector, IntGrid, IntVector
 from mcwva.assessment.instance import Instance, Layer
 from mcwva.assessment.runs import RUN_TYPES, batches, reads, run_arrays
 from mcwva.spread.footprints import MAX_RUN_LENGTH, Footprints, offsets_of
@@ -42,11 +42,12 @@ def dominated(instance: Instance, deadline: float) -> BoolVector:
     """The candidates whose targets an earlier candidate all covers, in an instance with merged targets."""
     (layer,) = instance.layers
     arrays, flags = run_arrays(layer.footprints), np.zeros(len(instance), dtype=np.bool_)
+    spans = np.zeros((2, len(instance)), dtype=np.int32)
     step = max(1, COMPARISONS_PER_CALL // max(1, len(instance)))
     for first in range(0, len(instance), step):
         if time.monotonic() > deadline:
             break
-        _flag_dominated(*arrays, layer.rows, first, min(first + step, len(instance)), flags)
+        _flag_dominated(*arrays, layer.rows, first, min(first + step, len(instance)), flags, spans)
     return flags
 
 
@@ -102,7 +103,9 @@ def _append_runs(
 
 
 @njit(
-    types.void(*RUN_TYPES, reads(types.int64), types.int64, types.int64, types.boolean[::1]),
+    types.void(
+        *RUN_TYPES, reads(types.int64), types.int64, types.int64, types.boolean[::1], types.int32[:, ::1]
+    ),
     cache=True,
     nogil=True,
 )
@@ -114,11 +117,19 @@ def _flag_dominated(
     first: int,
     last: int,
     flags: BoolVector,
+    spans: IntGrid,
 ) -> None:
+    """Flag candidates `first:last`. `spans` keeps where each begins and ends, which rules out most pairs."""
+    heads, tails = spans[0], spans[1]
     for inner in range(first, last):
         inner_first, inner_last = offsets[rows[inner]], offsets[rows[inner] + 1]
+        if inner_first == inner_last:
+            flags[inner] = True
+            continue
+        tails[inner] = starts[inner_last - 1] + lengths[inner_last - 1]
+        heads[inner] = starts[inner_first]
         for outer in range(inner):
-            if flags[outer]:
+            if tails[outer] < tails[inner] or heads[outer] > heads[inner] or flags[outer]:
                 continue
             run, other, other_last = inner_first, offsets[rows[outer]], offsets[rows[outer] + 1]
             covered_to = 0

@@ -12,6 +12,7 @@ from mcwva.assessment.runs import prefix_sums
 
 DEFLECTION = 0.15
 PATIENCE = 20
+LEAST_PACE = 0.01
 
 
 class Relaxation:
@@ -19,16 +20,26 @@ class Relaxation:
 
     def __init__(self, instance: Instance, budget: int) -> None:
         self.instance, self.budget = instance, budget
-        self.bound = np.inf
+        self.bound = float(instance.weights.sum())
         self.ceilings = np.full(len(instance), np.inf)
         """For each candidate, a bound on every solution that contains it."""
         self.usage = np.zeros(len(instance))
         """How often each candidate was among the B largest of late."""
-        self.pace = 1.0
+        self._pace = 1.0
         self._shares = np.ones(len(instance.weights))
         self._slope = np.zeros(len(instance.weights))
         self._scored = budget
         self._idle = 0
+        self._lowest = np.inf
+
+    @property
+    def has_settled(self) -> bool:
+        """Whether the steps have become too short to lower the bound."""
+        return self._pace < LEAST_PACE
+
+    def wake(self) -> None:
+        """Lengthen the steps again, after the problem or the value to beat has changed."""
+        self._pace = max(self._pace, 8 * LEAST_PACE)
 
     def step(self, value: float) -> None:
         """Bound the problem at the present prices, then move them toward a bound of `value`."""
@@ -38,10 +49,11 @@ class Relaxation:
         bound = weights.sum() - prefix[-1] + scores[top].sum()
         least = scores[top].min()
         np.minimum(self.ceilings, scores + (bound - least), out=self.ceilings)
-        self._idle = 0 if bound < self.bound else self._idle + 1
+        self._idle = 0 if bound < self._lowest else self._idle + 1
+        self._lowest = min(self._lowest, bound)
         self.bound = min(self.bound, bound)
         if self._idle >= PATIENCE:
-            self.pace, self._idle = self.pace / 2, 0
+            self._pace, self._idle = self._pace / 2, 0
         self.usage *= 0.97
         self.usage[top] += 0.03
         self._slope += DEFLECTION * (self.instance.cover(top) - 1 - self._slope)
@@ -49,7 +61,7 @@ class Relaxation:
         norm = (weights * self._slope**2)[free].sum()
         if norm > 0:
             self._shares = np.clip(
-                self._shares - self.pace * DEFLECTION * (bound - value) / norm * self._slope, 0, 1
+                self._shares - self._pace * DEFLECTION * (bound - value) / norm * self._slope, 0, 1
             )
 
     def keep(self, candidates: np.ndarray) -> None:

@@ -3,18 +3,18 @@
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
 
-from mcwva.arrays import FloatVector, IntVector
+from mcwva.arrays import BoolVector, FloatVector, IntVector
 from mcwva.assessment.heuristic import greedy, without_idle_sites
-from mcwva.assessment.instance import Instance, build_instance
+from mcwva.assessment.instance import Instance, build_instance, within_reach
 from mcwva.assessment.milp import Model, load_solver, solve_model
-from mcwva.assessment.presolve import Presolved, presolve
+from mcwva.assessment.presolve import MAX_COPIED_RUNS, Presolve
 from mcwva.assessment.reduction import merge_targets
-from mcwva.assessment.scale import ROUNDING, Scale, find_scale
+from mcwva.assessment.scale import Goal, find_scale
 from mcwva.errors import InputError
 from mcwva.spread.footprints import Footprints
 from mcwva.study.solver import Solver
@@ -22,9 +22,12 @@ from mcwva.study.solver import Solver
 Status = Literal["optimal", "within_gap", "time_limit"]
 
 MAX_UNPRESOLVED_PAIRS = 5_000_000
-MAX_MODEL_NONZEROS = 2_000_000
-# A model of the best known sites alone takes HiGHS no time, so it is solved even past the deadline.
-LAST_MODEL_S = 1.0
+# The nonzeros that HiGHS is given on each try. The last bounds its memory.
+MODEL_SIZES = (60_000, 400_000, 2_000_000)
+# A model that lacks some candidates can prove little, so it is only searched briefly, for better sites.
+CORE_NODES = 20
+# What may be spent past the deadline so that there is always an answer.
+LAST_STEP_S = 0.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,83 +49,73 @@ def solve(
         _refuse_large_model(scenarios)
     load_solver()
     deadline = time.monotonic() + solver.time_limit_s
-    instance = build_instance(scenarios, sites, values)
-    return _solve(instance, values, budget, solver, deadline)
-
-
-def _solve(instance: Instance, values: FloatVector, budget: int, solver: Solver, deadline: float) -> Coverage:
-    values = values * (instance.cover() > 0)
+    values = values * within_reach(scenarios, sites)
     if budget == 0 or not values.any():
         return Coverage(np.zeros(0, dtype=np.int64), 0.0, 0.0, "optimal")
     scale = find_scale(values)
-    footprints = [layer.footprints for layer in instance.layers]
-    instance = build_instance(footprints, np.sort(instance.sites), scale.weights(values))
-    search = _search_presolved if solver.presolve else _search_verbatim
-    sites, bound = search(instance, min(budget, len(instance)), scale, solver.gap, deadline)
-    chosen = without_idle_sites(instance, np.flatnonzero(np.isin(instance.sites, sites)))
-    weight, value = instance.value(chosen), math.fsum(values[instance.cover(chosen) > 0])
-    sites = np.sort(instance.sites[chosen]).astype(np.int64)
-    if bound <= scale.cutoff(weight, 0.0):
-        return Coverage(sites, value, value, "optimal")
-    status: Status = "within_gap" if bound <= scale.cutoff(weight, solver.gap) else "time_limit"
-    return Coverage(sites, value, max(value, scale.tightened(bound) * scale.unit), status)
+    goal = Goal(min(budget, len(sites)), solver.gap, deadline, scale.whole)
+    instance = build_instance(scenarios, sites, scale.weights(values))
+    best, bound = (_search_presolved if solver.presolve else _search_verbatim)(instance, goal)
+
+    chosen = without_idle_sites(instance, instance.positions(best))
+    covered = instance.cover(chosen) > 0
+    weight, value = float(instance.weights[covered].sum()), math.fsum(values[covered].tolist())
+    best = np.sort(instance.sites[chosen]).astype(np.int64)
+    if bound <= replace(goal, gap=0.0).cutoff(weight):
+        return Coverage(best, value, value, "optimal")
+    status: Status = "within_gap" if bound <= goal.cutoff(weight) else "time_limit"
+    return Coverage(best, value, goal.tightened(bound) * scale.unit, status)
 
 
-def _search_presolved(
-    instance: Instance, budget: int, scale: Scale, gap: float, deadline: float
-) -> tuple[IntVector, float]:
-    left = presolve(instance, budget, scale, gap, deadline)
-    core, merged = _core(left, deadline)
-    known = left.instance.sites[left.chosen]
-    start = np.flatnonzero(np.isin(merged.sites, known))
-    model = _model(merged, budget, scale, gap, merged.value(start), start)
-    alone = len(merged) == len(start)
-    answer = solve_model(model, time.monotonic() + LAST_MODEL_S if alone else deadline)
-    chosen = max(answer.chosen, start, key=merged.value)
-    outside = left.ceilings.max(where=~core, initial=0.0)
-    core_bound = _proven_bound(answer, merged.value(chosen))
-    return merged.sites[chosen], max(left.dropped_bound, min(left.bound, max(core_bound, outside)))
+def _search_presolved(instance: Instance, goal: Goal) -> tuple[IntVector, float]:
+    """Presolve, then give HiGHS all that is left, or ever more of it while it is too large."""
+    presolve = Presolve(instance, goal)
+    for nonzeros in MODEL_SIZES:
+        presolve.run()
+        core, merged = _core(presolve, 0 if goal.is_late() else nonzeros)
+        start = merged.positions(presolve.instance.sites[presolve.chosen])
+        last = core.all() or nonzeros == MODEL_SIZES[-1]
+        model = Model(merged.to_sparse(), merged.weights, goal.budget, start, None if last else CORE_NODES)
+        trivial = len(merged) == len(start)
+        answer = solve_model(model, _extended(goal) if trivial else goal)
+        presolve.offer(merged.sites[answer.chosen])
+        presolve.learn(core, answer.bound)
+        if last or presolve.is_solved or goal.is_late():
+            break
+    return presolve.instance.sites[presolve.chosen], presolve.bound
 
 
-def _proven_bound(answer, value: float) -> float:
-    return value if answer.finished and answer.bound <= value * (1 + 1e-7) else answer.bound
-
-
-def _core(left: Presolved, deadline: float):
-    order = np.lexsort((-left.ceilings, -left.usage))
-    count = min(len(order), 5000) if time.monotonic() < deadline else 0
+def _core(presolve: Presolve, nonzeros: int) -> tuple[BoolVector, Instance]:
+    """The most promising candidates whose model has at most this many nonzeros, and their merged problem."""
+    run_counts = presolve.instance.run_counts()
+    count = min(len(run_counts), nonzeros)
     while True:
-        core = np.zeros(len(order), dtype=np.bool_)
-        core[order[:count]] = core[left.chosen] = True
-        merged, _ = merge_targets(left.instance.take(core))
-        if count == 0 or merged.layers[0].footprints.pair_count <= MAX_MODEL_NONZEROS:
+        core = presolve.core(count)
+        if count and run_counts[core].sum() > MAX_COPIED_RUNS:
+            count //= 4
+            continue
+        merged, _ = merge_targets(presolve.instance.take(core))
+        excess = merged.layers[0].footprints.pair_count / max(1, nonzeros)
+        if count == 0 or excess <= 1:
             return core, merged
-        count //= 2
+        # More candidates also split the targets more finely, so nonzeros grow about as their square.
+        count = int(count * min(0.8, excess**-0.5))
 
 
-def _search_verbatim(
-    instance: Instance, budget: int, scale: Scale, gap: float, deadline: float
-) -> tuple[IntVector, float]:
+def _search_verbatim(instance: Instance, goal: Goal) -> tuple[IntVector, float]:
+    """The paper's model as it stands. Greedy sites stand in only if HiGHS runs out of time."""
     by_site = np.argsort(instance.sites)
-    model = _model(instance.take(by_site), budget, scale, gap, instance.sizes[0], None)
-    answer = solve_model(model, deadline)
+    answer = solve_model(Model(instance.to_sparse()[by_site], instance.weights, goal.budget), goal)
     chosen = by_site[answer.chosen]
-    if not answer.finished:
-        chosen = max(chosen, greedy(instance, budget, deadline + LAST_MODEL_S), key=instance.value)
-    bound = _proven_bound(answer, instance.value(chosen))
-    return instance.sites[chosen], min(bound, instance.sizes[:budget].sum(), instance.weights.sum())
+    if answer.bound > goal.cutoff(instance.value(chosen)):
+        chosen = max(chosen, greedy(instance, goal.budget, _extended(goal).deadline), key=instance.value)
+    return instance.sites[chosen], min(
+        answer.bound, instance.sizes[: goal.budget].sum(), instance.weights.sum()
+    )
 
 
-def _model(instance: Instance, budget: int, scale: Scale, gap: float, value: float, start) -> Model:
-    from scipy.sparse import hstack
-
-    blocks = [layer.footprints.subset(layer.rows).to_sparse() for layer in instance.layers]
-    for block, layer in zip(blocks, instance.layers, strict=True):
-        block.data &= np.repeat(layer.rows >= 0, np.diff(block.indptr))
-        block.eliminate_zeros()
-    reach = blocks[0] if len(blocks) == 1 else hstack(blocks, format="csr")
-    slack = 0.9 if scale.whole else ROUNDING * value / 2
-    return Model(reach, instance.weights, budget, gap, slack, start)
+def _extended(goal: Goal) -> Goal:
+    return replace(goal, deadline=time.monotonic() + LAST_STEP_S)
 
 
 def _refuse_large_model(scenarios: Sequence[Footprints]) -> None:

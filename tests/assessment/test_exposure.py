@@ -82,7 +82,8 @@ def test_probability_ignores_the_order_of_sources(fires):
     _, _, footprints = fires
     likelihood = np.random.default_rng(3).random(49)
     forward, backward = (
-        burn_probability(each, [3], likelihood)[0] for each in (footprints, footprints.subset(range(7, -1, -1)))
+        burn_probability(each, [3], likelihood)[0]
+        for each in (footprints, footprints.subset(range(7, -1, -1)))
     )
     assert np.array_equal(forward, backward)
 

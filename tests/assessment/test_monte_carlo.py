@@ -66,7 +66,9 @@ def test_draws_depend_on_the_set_of_sources_alone(likelihood):
 
 def test_each_seed_count_and_batch_has_its_own_stream():
     keys = [(1, 0, 1), (1, 1, 0), (1, 0, 0), (2, 0, 0), (1, 2**70, 0)]
-    streams = {tuple(draw_sites(FIRES, n, 20, seed, batch, LIKELIHOOD).ravel()[:20]) for n, seed, batch in keys}
+    streams = {
+        tuple(draw_sites(FIRES, n, 20, seed, batch, LIKELIHOOD).ravel()[:20]) for n, seed, batch in keys
+    }
     assert len(streams) == len(keys)
 
 
@@ -85,7 +87,12 @@ def test_no_sources_means_no_loss(likelihood):
 
 @pytest.mark.parametrize(
     ("arguments", "cause"),
-    [((-1, 5, 0, 0), "ignitions"), ((1, 2.5, 0, 0), "draws"), ((1, 5, -1, 0), "seed"), ((40, 10**7, 0, 0), "limit")],
+    [
+        ((-1, 5, 0, 0), "ignitions"),
+        ((1, 2.5, 0, 0), "draws"),
+        ((1, 5, -1, 0), "seed"),
+        ((40, 10**7, 0, 0), "limit"),
+    ],
 )
 def test_bad_requests_are_refused(arguments, cause):
     with pytest.raises(InputError, match=cause):
