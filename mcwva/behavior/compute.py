@@ -26,9 +26,9 @@ _MOST_CODES_LISTED = 12
 def compute_behavior(
     landscape: Landscape,
     wind: Wind,
-    moisture: MoistureSetting = Moisture(),  # noqa: B008 (frozen)
+    moisture: MoistureSetting = Moisture(),  # noqa: B008
     fuel_models: Path | None = None,
-    fire: FireModel = FireModel(),  # noqa: B008 (frozen)
+    fire: FireModel = FireModel(),  # noqa: B008
 ) -> FireBehavior:
     """The head fire and spread ellipse of each cell, as FlamMap computes them.
 
@@ -45,9 +45,9 @@ def compute_behavior(
     fuel_rows = row_of_code[codes]
     fuelled = fuel_rows >= 0
 
+    height_m, fire, canopy_notes = _canopy(landscape, fire)
     wet = fuel_moisture(moisture, [model.number for model in models], landscape.grid, fuelled, fire)
     air = wind_field(wind, landscape.grid, fuelled)
-    height_m, fire, canopy_notes = _canopy(landscape, fire)
     layers = (
         *(landscape.slope_deg, landscape.aspect_deg, landscape.canopy_cover_pct, height_m),
         *(landscape.canopy_base_m, landscape.canopy_density_kg_m3, air.speed_20ft_mph, air.from_deg),
@@ -56,8 +56,8 @@ def compute_behavior(
     cells = Cells._make(math.nan if layer is None else layer for layer in layers)
     fires = burn_cells(fuel_rows, _fuel_table(models, wet), cells, fire)
 
-    wet_notes = _too_wet(np.count_nonzero(fuelled), np.count_nonzero(fires.fire_type), models)
-    notes = (*air.notes, *wet.notes, *canopy_notes, *wet_notes)
+    wet_notes = _too_wet(int(np.count_nonzero(fuelled)), int(np.count_nonzero(fires.fire_type)), models)
+    notes = (*_custom_in_use(models, fuel_models), *air.notes, *wet.notes, *canopy_notes, *wet_notes)
     return FireBehavior(landscape.grid, **fires._asdict(), notes=notes)
 
 
@@ -94,6 +94,13 @@ def _unknown_codes(cells: dict[int, int], file: Path | None) -> str:
     else:
         remedy = "If they are custom models, set fuel_models to their .fmd file or FlamMap inputs file."
     return f"unknown fuel model codes: {listed}. {remedy}"
+
+
+def _custom_in_use(models: list[FuelModel], file: Path | None) -> list[Note]:
+    if file is None:
+        return []
+    used = ", ".join(str(model.number) for model in models if model.number not in STANDARD_FUEL_MODELS)
+    return [Note(f"Custom fuel models from {Path(file).name} on this landscape: {used or 'none'}.")]
 
 
 def _canopy(landscape: Landscape, fire: FireModel) -> tuple[np.ndarray | float | None, FireModel, list[Note]]:

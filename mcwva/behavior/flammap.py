@@ -44,29 +44,26 @@ def read_flammap(source: LandscapeSource) -> tuple[Landscape, FireBehavior]:
         cells = placed.cells(frame.grid)
         b, c, direction = (layer.read(1, *cells) for layer in layers.values())
 
-        notes = list(frame.notes)
         # FlamMap marks nodata with -1 as well as -9999, and declares only one of them.
         has_data = frame.inside & ~np.isnan(b) & (b != -1)
         burns = has_data & (b != 0)
-        if not burns.any():
-            raise InputError(
-                f"{files.b}: nothing burns: b is 0 or has no data in every cell. "
-                "Check the FlamMap run, and the window, bounds or clip."
-            )
         b, c, direction = b[burns], c[burns], direction[burns]
         _require_complete(files, b, c, direction)
+        # What is still missing is the direction of a circle.
+        direction = np.where(direction >= 0, direction, 0)
+
+        notes: list[Note] = []
         b_unit, c_unit = _rate_units(b_file, c_file, files, notes)
         b, c = b * M_MIN_PER_UNIT[b_unit], c * M_MIN_PER_UNIT[c_unit]
         c = _inside_ellipse(files, b, c, notes)
-        # A circle has no direction.
-        direction = np.where(direction >= 0, direction, 0)
         direction *= DEGREES_PER_UNIT[_direction_unit(heading, files, direction.max(), notes)]
         direction += north_of_layer_deg(placed, frame.grid)
 
+    # Rounding to float32 can bring 360 back.
     direction = (direction % 360).astype(np.float32) % 360
-    grids = (_on_grid(values, burns) for values in (b + c, direction, b, c))
+    ros, direction, b, c = (_on_grid(values, burns) for values in (b + c, direction, b, c))
     landscape = Landscape(frame.grid, has_data, burns, notes=frame.notes)
-    return landscape, FireBehavior(frame.grid, *grids, notes=tuple(notes[len(frame.notes) :]))
+    return landscape, FireBehavior(frame.grid, ros, direction, b, c, notes=tuple(notes))
 
 
 def _on_grid(values: FloatGrid, burns: BoolGrid) -> FloatGrid:
@@ -80,11 +77,16 @@ def _require_output(layer: Sampler, key: str) -> None:
     for name in (layer.dataset.descriptions[0] or "", layer.path.stem):
         if (match := _OUTPUT_NAME.search(name.strip().upper())) and match[1] != _OUTPUTS[key]:
             raise InputError(
-                f"{layer.path}: this is FlamMap's {match[1]} output. `{key}` needs its {_OUTPUTS[key]} output."
+                f"{layer.path}: this is FlamMap's {match[1]} output. `{key}` needs {_OUTPUTS[key]}."
             )
 
 
 def _require_complete(files: FlamMapGrids, b: FloatGrid, c: FloatGrid, direction: FloatGrid) -> None:
+    if not b.size:
+        raise InputError(
+            f"{files.b}: nothing burns: b is 0 or has no data in every cell. "
+            "Check the FlamMap run, and the window, bounds or clip."
+        )
     for path, faulty in (
         (files.b, ~((b > 1e-30) & (b < 1e5))),
         (files.c, ~(c >= 0)),
@@ -92,8 +94,8 @@ def _require_complete(files: FlamMapGrids, b: FloatGrid, c: FloatGrid, direction
     ):
         if faulty.any():
             raise InputError(
-                f"{path}: the value is missing, negative or impossible in {np.count_nonzero(faulty):,} of the "
-                f"{b.size:,} cells that burn. Give the three grids of one run, and check their nodata values."
+                f"{path}: the value is missing, negative or impossible in {np.count_nonzero(faulty):,} of "
+                f"the {b.size:,} cells that burn. Give the grids of one run, and check their nodata values."
             )
 
 
@@ -145,8 +147,8 @@ def _direction_unit(layer: Sampler, files: FlamMapGrids, highest: float, notes: 
         return "degrees"
     if unit is None:
         raise InputError(
-            f"{layer.path}: the file does not state its unit, and values up to {highest:.3g} could be radians "
-            "or degrees. Set direction_unit: radians (what FlamMap usually writes) or degrees."
+            f"{layer.path}: the file does not state its unit, and values up to {highest:.3g} could be "
+            "radians or degrees. Set direction_unit: radians (what FlamMap usually writes) or degrees."
         )
     if unit == "degrees" and highest > 0:
         text = f"No direction in {layer.path.name} is above {highest:.3g} degrees. Are they in radians?"

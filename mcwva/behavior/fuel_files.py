@@ -105,7 +105,7 @@ def _check_values(row: Row, model: FuelModel, system: str) -> None:
             other = "METRIC" if system == "ENGLISH" else "ENGLISH"
             raise row.fault(
                 f"{what} of fuel model {model.number} is {english * unit:g}, outside {least * unit:.5g} to "
-                f"{most * unit:.5g}. Correct it, or make the first line {other} if those are the file's units."
+                f"{most * unit:.5g}. Correct it, or state the units with a first line of {other}."
             )
 
     loads = model.loads_ton_ac

@@ -43,6 +43,8 @@ class MoistureFile:
                 "are used. To match FlamMap, give its fuel moisture outputs as moisture grids."
             )
             notes.append(Note(text, warning=True))
+        if fire.crown_method == "none":
+            return notes
         for switch, key, used in (
             ("FOLIAR_MOISTURE_CONTENT", "foliar_moisture_pct", f"{fire.foliar_moisture_pct:g}"),
             ("CROWN_FIRE_METHOD", "crown_method", fire.crown_method),
@@ -93,6 +95,6 @@ def _parse(row: Row) -> tuple[float, ...]:
     return tuple(values)
 
 
-def _comparable(text: str) -> float | str:
-    # FlamMap writes ScottReinhardt in several ways.
-    return float(text) if is_number(text) else text.lower()[:5]
+def _comparable(text: str) -> float | bool:
+    # Inputs files spell Scott and Reinhardt's method in several ways.
+    return float(text) if is_number(text) else text.lower().startswith("finney")

@@ -7,8 +7,8 @@ from pathlib import Path
 from mcwva.errors import InputError
 from mcwva.textfile import MIB, read_text
 
-# Inputs files carry years of hourly weather.
-MAX_FILE_BYTES = 8 * MIB
+# Room for an inputs file with five years of hourly weather.
+MAX_FILE_BYTES = 2 * MIB
 
 _NUMBER = re.compile(r"[+-]?(\d{1,12}(\.\d*)?|\.\d+)([eE][+-]?\d{1,2})?", re.ASCII)
 _SWITCH = re.compile(r"([A-Za-z][A-Za-z0-9]*_[A-Za-z0-9_]+|[A-Z][A-Z0-9]+) ?:(.*)")
@@ -107,7 +107,7 @@ class TextFile:
 def read_rows(path: Path, kind: str) -> TextFile:
     """The rows of a text file. Its content, not its name, tells whether it is an inputs file."""
     lines = read_text(path, kind, MAX_FILE_BYTES).split("\n")
-    rows = [Row(path, number, _content(line)) for number, line in enumerate(lines, 1)]
+    rows = [Row(path, number, _content(line)) for number, line in enumerate(lines, 1) if line]
     rows = [row for row in rows if row.text.strip(',;" ')]
     switches: list[Switch] = []
     for row in rows:

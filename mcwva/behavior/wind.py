@@ -33,7 +33,7 @@ def wind_field(wind: Wind, grid: Grid, fuelled: BoolGrid) -> WindField:
 
         if grid.crs_wkt is None:
             raise InputError(
-                f"wind {wind.label} has true_north, but the landscape has no coordinate system. Set its `crs`."
+                f"wind {wind.label} has true_north, but the landscape has no coordinate system. Set `crs`."
             )
         turn_deg = true_north_deg(grid)
         from_deg = from_deg + turn_deg

@@ -36,8 +36,8 @@ def read_wind_grids(wind: Wind, grid: Grid, fuelled: BoolGrid) -> tuple[FloatGri
         unit, notes = settle_unit(speeds, "speed_unit", wind.speed_unit, MPH_PER_UNIT)
         if unit is None:
             raise InputError(
-                f"{speeds.path}: the file does not state its unit. Set speed_unit to mph, km/h, m/s or knots, "
-                "and height to 10m if the winds are not at 20 ft."
+                f"{speeds.path}: the file does not state its unit. Set speed_unit to mph, km/h, m/s or "
+                "knots, and height to 10m if the winds are not at 20 ft."
             )
         pair = _Pair(speeds, directions, wind.to_20ft_mph(unit))
         if _is_finer(speeds, grid):

@@ -21,6 +21,6 @@ class FlamMapGrids(Settings):
     def _three_files(self) -> Self:
         if len({self.b, self.c, self.direction}) < 3:
             raise ValueError(
-                "b, c and direction must be three files: FlamMap's ELLIPSEDIM_B, ELLIPSEDIM_C and MAXSPREADDIR"
+                "b, c and direction must be three files: ELLIPSEDIM_B, ELLIPSEDIM_C and MAXSPREADDIR"
             )
         return self

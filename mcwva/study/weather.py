@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from mcwva.study.base import InputPath, Name, NonNegative, Number, Settings
+from mcwva.study.base import MAX_NAME_LENGTH, InputPath, Name, NonNegative, Number, Settings
 from mcwva.study.units import MPH_PER_UNIT, SpeedUnit
 
 MAX_WIND_MPH = 200
@@ -28,6 +28,10 @@ def _squeezed(value: Any) -> Any:
 def _digits(value: float) -> str:
     """The shortest decimal that tells `value` from every other, with no exponent."""
     return f"{Decimal(repr(abs(value))).normalize():f}"
+
+
+def _with_digest(text: str, identity: str) -> str:
+    return f"{text[:48]}_{hashlib.sha256(identity.encode()).hexdigest()[:6]}"
 
 
 class Wind(Settings):
@@ -52,7 +56,7 @@ class Wind(Settings):
                 raise ValueError("give either a speed and from_deg, or speed_grid and direction_grid")
             if not (self.speed_grid and self.direction_grid):
                 raise ValueError(
-                    "a gridded wind needs both speed_grid and direction_grid (WindNinja's _vel and _ang files)"
+                    "a gridded wind needs both speed_grid and direction_grid (WindNinja's _vel and _ang)"
                 )
             if self.speed_grid == self.direction_grid:
                 raise ValueError("speed_grid and direction_grid are the same file")
@@ -81,13 +85,14 @@ class Wind(Settings):
         [(speed, unit)] = self._speeds()
         height = "_10m" if self.height == "10m" else ""
         north = "_true" if self.true_north else ""
-        return f"{_digits(speed)}{unit.replace('/', '')}{height}_{_digits(self.from_deg or 0)}{north}"
+        label = f"{_digits(speed)}{unit.replace('/', '')}{height}_{_digits(self.from_deg or 0)}{north}"
+        return label if len(label) <= MAX_NAME_LENGTH else _with_digest(label, label)
 
     def _grid_label(self, speed: Path, direction: Path) -> str:
         # Folders are left out, so that a study keeps its labels when it moves.
         identity = repr((speed.name, direction.name, self.speed_unit, self.height, self.true_north))
-        stem = re.sub(r"[^A-Za-z0-9-]+", "_", speed.stem).removesuffix("_vel")[:48].strip("_-")
-        return f"{stem or 'grid'}_{hashlib.sha256(identity.encode()).hexdigest()[:6]}"
+        stem = re.sub(r"[^A-Za-z0-9-]+", "_", speed.stem).removesuffix("_vel").strip("_-")
+        return _with_digest(stem or "grid", identity)
 
     @property
     def speed_20ft_mph(self) -> float | None:
