@@ -1,0 +1,185 @@
+"""The tables that the stages write, one artifact a case."""
+
+from mcwva.store.schema import (
+    ALTERNATIVE,
+    BATCH,
+    CASE,
+    CELL,
+    FIRE,
+    LANDSCAPE,
+    POSITION,
+    SCENARIO,
+    SITE,
+    Column,
+    Table,
+)
+
+VALUE_CLASS = Column("value_class", "VARCHAR", "Name of a class of values, such as `wui`.")
+WORST_VALUE = Column("worst_value", "DOUBLE", "Value lost to the worst ignitions found.")
+BOUND_VALUE = Column("bound_value", "DOUBLE", "Proven upper bound on the loss from any ignitions.")
+STATUS = Column("status", "VARCHAR", "`optimal` when the bound proves it, else `within_gap` or `time_limit`.")
+RANDOM_EXACT_VALUE = Column("random_exact_value", "DOUBLE", "Exact mean value lost to random ignitions.")
+
+LANDSCAPES = Table(
+    "landscapes",
+    "One row per landscape: its analysed grid.",
+    LANDSCAPE,
+    (
+        Column("grid_rows", "INTEGER", "Number of rows."),
+        Column("grid_cols", "INTEGER", "Number of columns."),
+        Column("cell_size_m", "DOUBLE", "Side of a cell."),
+        Column("west", "DOUBLE", "West edge, in the units of the CRS."),
+        Column("north", "DOUBLE", "North edge, in the units of the CRS."),
+        Column("crs_wkt", "VARCHAR", "The CRS; NULL if the source has none."),
+        Column("metres_per_unit", "DOUBLE", "Length of the CRS's unit."),
+        Column("cells_with_data", "INTEGER", "Cells that count toward percentages."),
+        Column("cells_with_fuel", "INTEGER", "Cells with a burnable fuel."),
+    ),
+)
+LAYERS = (
+    Column("fuel_model", "SMALLINT", "Fuel model number."),
+    Column("elevation_m", "FLOAT", "Elevation."),
+    Column("slope_deg", "FLOAT", "Slope."),
+    Column("aspect_deg", "FLOAT", "Downhill azimuth from grid north; 0 on flat cells."),
+    Column("canopy_cover_pct", "FLOAT", "Canopy cover."),
+    Column("canopy_height_m", "FLOAT", "Canopy height."),
+    Column("canopy_base_m", "FLOAT", "Canopy base height."),
+    Column("canopy_density_kg_m3", "FLOAT", "Canopy bulk density."),
+)
+LANDSCAPE_CELLS = Table(
+    "landscape_cells",
+    "One row per cell with data, before any treatment. A layer that the source lacks is NULL.",
+    LANDSCAPE,
+    (*CELL, *POSITION, Column("has_fuel", "BOOLEAN", "Whether the cell's fuel can burn."), *LAYERS),
+)
+CELL_VALUES = Table(
+    "cell_values",
+    "One row per cell with data: what it is worth, and how likely a fire is to start there.",
+    LANDSCAPE,
+    (
+        *CELL,
+        Column("value", "DOUBLE", "Value lost if the cell burns."),
+        Column("ignition_likelihood", "DOUBLE", "Relative likelihood of ignition; NULL if uniform."),
+    ),
+)
+CLASS_VALUES = Table(
+    "class_values",
+    "One row per named class of values and cell that holds some of it.",
+    LANDSCAPE,
+    (VALUE_CLASS, *CELL, Column("amount", "DOUBLE", "How much of the class lies in the cell.")),
+)
+VALUE_TOTALS = Table(
+    "value_totals",
+    "One row per landscape: the value at risk.",
+    LANDSCAPE,
+    (
+        Column("total_value", "DOUBLE", "Value of all cells with data, which percentages refer to."),
+        Column(
+            "unexposed_value", "DOUBLE", "Value that found no burnable cell within its exposure distance."
+        ),
+    ),
+)
+TREATED_CELLS = Table("treated_cells", "One row per cell of a treatment alternative.", ALTERNATIVE, CELL)
+BEHAVIOR_GRIDS = (
+    Column("ros_m_min", "FLOAT", "Head rate of spread."),
+    Column("direction_deg", "FLOAT", "Where the head goes, clockwise from grid north."),
+    Column("ellipse_b_m_min", "FLOAT", "Semi-major axis of the spread ellipse."),
+    Column("ellipse_c_m_min", "FLOAT", "Distance from the ignition to the ellipse's centre."),
+    Column(
+        "fire_type",
+        "TINYINT",
+        "0 none, 1 surface, 2 passive crown, 3 active crown; NULL from FlamMap's grids.",
+    ),
+    Column("intensity_kw_m", "FLOAT", "Fireline intensity; NULL from FlamMap's grids."),
+    Column("flame_length_m", "FLOAT", "Flame length; NULL from FlamMap's grids."),
+)
+FIRE_BEHAVIOR = Table(
+    "fire_behavior",
+    "One row per scenario and cell with data. Rates are 0 where nothing burns.",
+    SCENARIO,
+    (*CELL, *BEHAVIOR_GRIDS),
+)
+SPREAD_NODES = Table(
+    "spread_nodes",
+    "One row per scenario and cell that fire can reach.",
+    SCENARIO,
+    (*CELL, Column("ignitable", "BOOLEAN", "Whether fire can start here; false on a full break.")),
+)
+SPREAD_EDGES = Table(
+    "spread_edges",
+    "One row per directed edge between burnable cells.",
+    SCENARIO,
+    (
+        Column("from_cell", "INTEGER", "The cell that fire leaves."),
+        Column("to_cell", "INTEGER", "The cell that fire reaches."),
+        Column("row_step", "TINYINT", "Rows moved south."),
+        Column("col_step", "TINYINT", "Columns moved east."),
+        Column("travel_min", "FLOAT", "Time that the step takes."),
+    ),
+)
+REACHABILITY = Table(
+    "reachability",
+    "One row per run of consecutive cells that a fire from one cell burns within the duration.",
+    FIRE,
+    (
+        Column("source_cell", "INTEGER", "The ignited cell."),
+        Column("first_cell", "INTEGER", "First cell of the run."),
+        Column("cell_count", "USMALLINT", "Length of the run."),
+    ),
+)
+IGNITION_LOSSES = Table(
+    "ignition_losses",
+    "One row per duration and ignitable cell: what a single fire started there does.",
+    FIRE,
+    (
+        *CELL,
+        Column("loss_value", "DOUBLE", "Value lost."),
+        Column("burned_cells", "INTEGER", "Cells burned."),
+    ),
+)
+BURN_PROBABILITY = Table(
+    "burn_probability",
+    "One row per case and cell that random ignitions can burn.",
+    CASE,
+    (*CELL, Column("probability", "DOUBLE", "Exact probability that the cell burns.")),
+)
+RANDOM_MEANS = Table("random_means", "One row per case: the exact random mean.", CASE, (RANDOM_EXACT_VALUE,))
+_CLASS_SHARE = (VALUE_CLASS, Column("burned_pct", "DOUBLE", "Percentage of the class burned."))
+RANDOM_CLASSES = Table("random_classes", "One row per case and class: mean share burned.", CASE, _CLASS_SHARE)
+WORST_CASES = Table(
+    "worst_cases",
+    "One row per case: the solved maximal covering model.",
+    CASE,
+    (WORST_VALUE, BOUND_VALUE, STATUS),
+)
+WORST_CLASSES = Table(
+    "worst_classes", "One row per case and class: share burned at worst.", CASE, _CLASS_SHARE
+)
+IGNITION_SITES = Table("ignition_sites", "One row per ignition of each worst case.", CASE, SITE)
+ARRIVAL_TIMES = Table(
+    "arrival_times",
+    "One row per cell that a worst case burns: its footprint.",
+    CASE,
+    (*CELL, Column("arrival_min", "FLOAT", "Time from ignition until fire reaches the cell.")),
+)
+MONTE_CARLO_DRAWS = Table(
+    "monte_carlo_draws",
+    "One row per random set of ignitions.",
+    BATCH,
+    (
+        Column("draw", "INTEGER", "Number of the draw in its batch, from 0."),
+        Column("loss_value", "DOUBLE", "Value lost."),
+    ),
+)
+EXPECTED_CASES = Table(
+    "expected_cases",
+    "One row per distribution of weather and ignition count: the solved model for expected loss.",
+    CASE,
+    (WORST_VALUE, BOUND_VALUE, STATUS, RANDOM_EXACT_VALUE),
+)
+EXPECTED_SITES = Table(
+    "expected_sites",
+    "One row per ignition of each row of `expected_results`.",
+    CASE,
+    SITE,
+)

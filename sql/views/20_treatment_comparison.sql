@@ -1,0 +1,26 @@
+CREATE VIEW treatment_comparison AS
+WITH areas AS (
+    SELECT study, landscape, treatment, count(*) * any_value(cell_size_m * cell_size_m) / 10000 AS treated_ha
+    FROM treated_cells
+    JOIN landscapes USING (study, landscape)
+    GROUP BY study, landscape, treatment
+)
+
+SELECT
+    treated.study, treated.landscape, treated.treatment, treated.wind, treated.duration_h, treated.ignitions,
+    coalesce(areas.treated_ha, 0) AS treated_ha,
+    untreated.worst_value AS worst_before,
+    treated.worst_value AS worst_after,
+    100 * (1 - treated.worst_value / nullif(untreated.worst_value, 0)) AS worst_reduction_pct,
+    untreated.random_exact_value AS random_before,
+    treated.random_exact_value AS random_after,
+    100 * (1 - treated.random_exact_value / nullif(untreated.random_exact_value, 0)) AS random_reduction_pct,
+    untreated.status = 'optimal' AND treated.status = 'optimal' AS is_proven
+FROM results AS treated
+JOIN results AS untreated USING (study, landscape, wind, duration_h, ignitions)
+LEFT JOIN areas
+    ON areas.study = treated.study AND areas.landscape = treated.landscape AND areas.treatment = treated.treatment
+WHERE treated.treatment <> 'untreated' AND untreated.treatment = 'untreated';
+
+COMMENT ON VIEW treatment_comparison IS
+'One row per case with a treatment: its losses beside those of the untreated landscape.';
