@@ -1,0 +1,112 @@
+"""Bringing one partition of one stage up to date."""
+
+import os
+import shutil
+import uuid
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from importlib import import_module
+from pathlib import Path
+
+from mcwva.errors import InputError, StoreError
+from mcwva.notes import Progress, no_progress
+from mcwva.pipeline.cases import Case
+from mcwva.pipeline.recipes import Recipe, Recipes, stage_version
+from mcwva.pipeline.stages import Stage
+from mcwva.pipeline.workbench import Output, Step, Workbench
+from mcwva.store.artifacts import Artifact, Manifest, StoredFile, commit
+from mcwva.store.files import digest, file_sha256, flush
+from mcwva.store.parquet import row_count, write_table
+
+
+@dataclass(frozen=True)
+class Materialized:
+    """The artifacts of a partition, of which `computed` were not stored before."""
+
+    artifacts: dict[Case, Artifact]
+    computed: int
+
+    @property
+    def data_version(self) -> str:
+        return data_version(self.artifacts.values())
+
+
+def data_version(artifacts: Iterable[Artifact]) -> str:
+    """The content hash of a partition's one artifact, or the hash of those of its several."""
+    hashes = [artifact.manifest.content_hash for artifact in artifacts]
+    return hashes[0] if len(hashes) == 1 else digest(hashes)
+
+
+def materialize(
+    recipes: Recipes,
+    stage: Stage,
+    partition: Case,
+    run_id: str | None = None,
+    progress: Progress = no_progress,
+) -> Materialized:
+    """Compute and store the partition's artifacts that are missing or damaged."""
+    bench = Workbench(recipes, progress)
+    with recipes.data_dir.writing() as staging, naming_faults(partition):
+        missing = recipes.missing(stage, partition)
+        if missing:
+            step: Step = getattr(import_module(f"mcwva.pipeline.steps.{stage.step_module}"), stage.name)
+            for case, output in step(bench, missing):
+                _store(bench, recipes.recipe(stage, case), output, staging / uuid.uuid4().hex, run_id)
+        artifacts = {case: bench.artifact(stage, case) for case in recipes.cases(stage, partition)}
+    return Materialized(artifacts, len(missing))
+
+
+@contextmanager
+def naming_faults(case: Case) -> Iterator[None]:
+    """Say which landscape and wind a fault in the input belongs to."""
+    try:
+        yield
+    except InputError as error:
+        if not case.landscape:
+            raise
+        raise InputError(f"landscape {case.scenario_name}: {error}") from None
+
+
+def _store(bench: Workbench, recipe: Recipe, output: Output, draft: Path, run_id: str | None) -> None:
+    # An artifact must hold what its id promises, and steps read the user's files after they are checksummed.
+    if changed := bench.recipes.changed_source():
+        raise StoreError(f"{changed} changed during the run. Run the study again.")
+    inputs = [bench.artifact(source.stage, source.case).manifest for source in recipe.inputs]
+    manifest = Manifest(
+        artifact_id=recipe.artifact_id,
+        stage=recipe.stage.name,
+        run_id=run_id,
+        created_at=datetime.now(UTC),
+        code_version=stage_version(recipe.stage),
+        parameters=recipe.parameters,
+        inputs={source.artifact_id: source.content_hash for source in inputs},
+        sources=recipe.sources,
+        files=_write_files(recipe.stage, output, draft),
+        figures=output.figures,
+        notes=output.notes,
+    )
+    artifact = commit(bench.recipes.data_dir, draft, manifest)
+    if not recipe.stage.partition:
+        # The history of results is the one thing that cannot be computed again after a power cut.
+        for path in artifact.folder.iterdir():
+            flush(path)
+
+
+def _write_files(stage: Stage, output: Output, draft: Path) -> tuple[StoredFile, ...]:
+    draft.mkdir()
+    table_of = {}
+    for table, data in output.tables.items():
+        write_table(draft / f"{table.name}.parquet", data)
+        table_of[draft / f"{table.name}.parquet"] = table.name
+    for path in output.written:
+        try:
+            os.link(path, draft / path.name)
+        except OSError:
+            shutil.copyfile(path, draft / path.name)
+        table_of[draft / path.name] = stage.table.name
+    return tuple(
+        StoredFile(path.name, table, row_count(path), path.stat().st_size, file_sha256(path))
+        for path, table in table_of.items()
+    )

@@ -1,0 +1,47 @@
+"""Trying a study's inputs in memory, so that a fault in them is found before anything is written."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from mcwva.landscape.model import Landscape
+from mcwva.overlays.treatments import treated_cells
+from mcwva.pipeline import stages
+from mcwva.pipeline.cases import LANDSCAPE, Case, study_cases
+from mcwva.pipeline.limits import Cost, scenario_cost
+from mcwva.pipeline.materialize import naming_faults
+from mcwva.pipeline.recipes import Recipes
+from mcwva.pipeline.scenarios import scenario_behavior, scenario_graph, study_landscape
+from mcwva.pipeline.steps.inputs import read_stakes
+
+
+def preflight(recipes: Recipes, *, with_plans: bool) -> Iterator[Cost]:
+    """Read every input that is not stored yet, and yield the cost of each search that remains."""
+    read_files = [stages.CELL_VALUES, stages.REACHABILITY, *([stages.TREATMENT_PLANS] if with_plans else [])]
+    for case in study_cases(recipes.study, LANDSCAPE):
+        if not any(recipes.missing(stage, case) for stage in read_files):
+            continue
+        spec = recipes.study.landscape(case.landscape)
+        with naming_faults(case):
+            landscape = study_landscape(spec)
+        yield from _search_costs(recipes, case, landscape)
+        with naming_faults(case):
+            read_stakes(spec, landscape)
+            if recipes.cases(stages.TREATMENT_PLANS, case):
+                from mcwva.pipeline.steps.plan import check_plan_inputs
+
+                check_plan_inputs(recipes.study, case.landscape, landscape)
+
+
+def _search_costs(recipes: Recipes, case: Case, landscape: Landscape) -> Iterator[Cost]:
+    study = recipes.study
+    spec = study.landscape(case.landscape)
+    for name in spec.treatment_names:
+        alternative, treatment = replace(case, treatment=name), spec.treatment(name)
+        with naming_faults(alternative):
+            treated = treated_cells(treatment, landscape.grid).cells if treatment else None
+        for scenario in recipes.cases(stages.SPREAD_EDGES, alternative):
+            if missing := recipes.missing(stages.REACHABILITY, scenario):
+                with naming_faults(scenario):
+                    behavior = scenario_behavior(study, scenario, landscape, treated)
+                    graph = scenario_graph(study, scenario, landscape, treated, behavior)
+                yield scenario_cost(recipes, missing, graph)

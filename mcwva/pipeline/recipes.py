@@ -1,0 +1,133 @@
+"""Which artifacts a study needs, known before any of them is computed."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from pydantic import BaseModel
+
+from mcwva.pipeline.cases import Case
+from mcwva.pipeline.stages import CASE_STAGES, RESULTS, STAGES, TREATMENT_PLANS, Stage
+from mcwva.pipeline.versions import code_version
+from mcwva.store import catalog
+from mcwva.store.artifacts import Artifact, artifact_folder, intact_artifact
+from mcwva.store.directory import DataDir
+from mcwva.store.files import digest
+from mcwva.store.sources import SourceFile, source_files
+from mcwva.study.model import Study
+from mcwva.study.overlays import UNTREATED
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """All that decides an artifact's content. `artifact_id` is its hash, and holds no name or folder."""
+
+    artifact_id: str
+    stage: Stage
+    case: Case
+    parameters: dict[str, Any]
+    inputs: tuple["Recipe", ...]
+    sources: tuple[SourceFile, ...]
+
+
+def stage_version(stage: Stage) -> str:
+    return code_version(f"pipeline/steps/{stage.step_module}.py", *stage.code)
+
+
+class Recipes:
+    """A study's recipes, for its input files as they were when this object first looked at them."""
+
+    def __init__(self, study: Study, data_dir: DataDir) -> None:
+        self.study = study
+        self.data_dir = data_dir
+        self._recipes: dict[tuple[Stage, Case], Recipe] = {}
+        self._cases: dict[Stage, list[Case]] = {}
+        self._indexes: dict[tuple[Stage, tuple[str, ...]], dict[Case, list[Case]]] = {}
+        self._sources: dict[Path, tuple[SourceFile, ...]] = {}
+
+    def stages(self) -> list[Stage]:
+        """The stages that have anything to do in this study."""
+        return [stage for stage in STAGES if self.cases(stage)]
+
+    def cases(self, stage: Stage, within: Case | None = None) -> list[Case]:
+        """The stage's cases that agree with `within` on the axes that both have."""
+        if stage not in self._cases:
+            self._cases[stage] = stage.cases(self.study)
+        cases = self._cases[stage]
+        if within is None or not cases:
+            return cases
+        axes = tuple(axis for axis in within.labels if axis in cases[0].labels)
+        if (stage, axes) not in self._indexes:
+            index = self._indexes[stage, axes] = {}
+            for case in cases:
+                index.setdefault(case.only(axes), []).append(case)
+        return self._indexes[stage, axes].get(within.only(axes), [])
+
+    def partitions(self, stage: Stage) -> list[Case]:
+        return list(dict.fromkeys(case.only(stage.partition) for case in self.cases(stage)))
+
+    def recipe(self, stage: Stage, case: Case) -> Recipe:
+        """The recipe of the stage's one artifact that `case` falls under."""
+        if (stage, case) not in self._recipes:
+            (own,) = [case] if case in self.cases(stage, case) else self.cases(stage, case)
+            self._recipes[stage, case] = (
+                self._write_recipe(stage, own) if own == case else self.recipe(stage, own)
+            )
+        return self._recipes[stage, case]
+
+    def stored(self, stage: Stage, case: Case) -> Artifact | None:
+        """The intact artifact for the current inputs, if there is one."""
+        return intact_artifact(
+            artifact_folder(self.data_dir, stage.name, self.recipe(stage, case).artifact_id)
+        )
+
+    def missing(self, stage: Stage, within: Case | None = None) -> list[Case]:
+        return [case for case in self.cases(stage, within) if self.stored(stage, case) is None]
+
+    def is_current(self, *, with_plans: bool) -> bool:
+        """Whether the results to publish are those of the current inputs, with every artifact intact."""
+        entry = catalog.entry(self.data_dir, self.study.name)
+        if entry is None or entry.current is None or (with_plans and self.missing(TREATMENT_PLANS)):
+            return False
+        if entry.current.results_id != self.recipe(RESULTS, Case()).artifact_id:
+            return False
+        return not any(self.missing(stage) for stage in STAGES if stage is not TREATMENT_PLANS)
+
+    def changed_source(self) -> Path | None:
+        """An input that has changed since it was checksummed, if any has."""
+        now = ((path, source_files(path, self.data_dir)) for path in self._sources)
+        return next((path for path, files in now if files != self._sources[path]), None)
+
+    def _write_recipe(self, stage: Stage, case: Case) -> Recipe:
+        sources: list[SourceFile] = []
+        parameters = self._plain(stage.settings(self.study, case), sources)
+        inputs = tuple(self.recipe(*pair) for pair in self.input_cases(stage, case))
+        identity = [stage.name, stage_version(stage), parameters, [recipe.artifact_id for recipe in inputs]]
+        return Recipe(digest(identity)[:32], stage, case, parameters, inputs, tuple(dict.fromkeys(sources)))
+
+    def input_cases(self, stage: Stage, case: Case) -> list[tuple[Stage, Case]]:
+        within = replace(case, treatment=UNTREATED) if stage.untreated_inputs else case
+        pairs = [(upstream, found) for upstream in stage.inputs for found in self.cases(upstream, within)]
+        if stage.inputs == CASE_STAGES:
+            # Plans take long and are made on request. Results include those that match the inputs.
+            return [pair for pair in pairs if pair[0] is not TREATMENT_PLANS or self.stored(*pair)]
+        return pairs
+
+    def _plain(self, value: Any, sources: list[SourceFile]) -> Any:
+        """Settings as JSON data, with each path replaced by its name and checksum."""
+        if isinstance(value, Path):
+            if value not in self._sources:
+                self._sources[value] = source_files(value, self.data_dir)
+            files = self._sources[value]
+            sources.extend(files)
+            # Names count, since a layer's name can tell what it holds.
+            contents = [(Path(file.path).relative_to(value.parent).as_posix(), file.sha256) for file in files]
+            return {"file": value.name, "checksum": digest(contents)}
+        if isinstance(value, BaseModel | dict):
+            return {
+                str(key): self._plain(item, sources) for key, item in dict(value).items() if item is not None
+            }
+        if isinstance(value, list | tuple):
+            return [self._plain(item, sources) for item in value]
+        # 12 and 12.0 are one setting.
+        return int(value) if isinstance(value, float) and value.is_integer() else value

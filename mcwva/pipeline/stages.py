@@ -1,0 +1,287 @@
+"""Every stage of a study: what it depends on, and at which grain it is stored and scheduled.
+
+A setting that is missing from a stage's `settings` would not trigger its recomputation. This module
+stays light, since an unchanged rerun imports nothing else of the science.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Any
+
+from mcwva.pipeline import cases as axes
+from mcwva.pipeline.cases import Axes, Case, study_cases
+from mcwva.store import plan_tables, stage_tables, study_tables
+from mcwva.store.catalog import RESULTS_STAGE
+from mcwva.store.schema import Table
+from mcwva.study.model import FLAMMAP_WIND, Study
+from mcwva.study.overlays import UNTREATED
+
+
+def _no_settings(study: Study, case: Case) -> dict[str, Any]:
+    return {}
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One asset. `steps/<step_module>.py` computes it, in the function that bears its name.
+
+    `cases` lists its artifacts, and `partition` groups them into units of work. An artifact's inputs
+    are those of the `inputs` stages that agree with it on every axis that both have. `code` names the
+    packages whose source decides its content. Its small map shows a column of the `mapped` table,
+    or just that table's cells.
+    """
+
+    name: str
+    table: Table
+    partition: Axes
+    cases: Callable[[Study], list[Case]]
+    step_module: str
+    code: tuple[str, ...]
+    inputs: tuple["Stage", ...] = ()
+    settings: Callable[[Study, Case], dict[str, Any]] = _no_settings
+    mapped: tuple[Table, str | None] | None = None
+    untreated_inputs: bool = False
+
+
+def _every(on: Axes) -> Callable[[Study], list[Case]]:
+    return lambda study: study_cases(study, on)
+
+
+def _value_settings(study: Study, case: Case) -> dict[str, Any]:
+    spec = study.landscape(case.landscape)
+    return {"values": spec.values, "ignition_likelihood": spec.ignition_likelihood}
+
+
+def _treatment_settings(study: Study, case: Case) -> dict[str, Any]:
+    return {"treatment": study.landscape(case.landscape).treatment(case.treatment)}
+
+
+def _behavior_settings(study: Study, case: Case) -> dict[str, Any]:
+    wind = study.wind(case.wind)
+    if wind is None:
+        return {}
+    return {
+        "wind": wind.model_copy(update={"name": None, "probability": None}),
+        "moisture": study.moisture,
+        "fuel_models": study.landscape(case.landscape).fuel_models,
+        "fire": study.fire,
+    }
+
+
+def _draw_settings(study: Study, case: Case) -> dict[str, Any]:
+    draws = study.monte_carlo.draws_in(case.batch or 0)
+    return {"ignitions": case.ignitions, "seed": study.monte_carlo.seed, "batch": case.batch, "draws": draws}
+
+
+def _uncertain_cases(study: Study) -> list[Case]:
+    """The cases with the wind, the duration or both left open, where the study gives their probabilities."""
+    found = []
+    for case in study_cases(study, axes.CASE):
+        wind = None if study.wind_probabilities and case.wind != FLAMMAP_WIND else case.wind
+        duration_h = None if study.duration_probabilities else case.duration_h
+        if wind is None or duration_h is None:
+            found.append(replace(case, wind=wind, duration_h=duration_h))
+    return list(dict.fromkeys(found))
+
+
+def weather_probability(study: Study, uncertain: Case, certain: Case) -> float:
+    """The probability of one wind and duration among those that `uncertain` leaves open."""
+    wind = 1 if uncertain.wind else (study.wind_probabilities or {})[str(certain.wind)]
+    durations = study.duration_probabilities or {}
+    return wind * (1 if uncertain.duration_h else durations.get(certain.duration_h or 0, 0))
+
+
+def _expected_settings(study: Study, case: Case) -> dict[str, Any]:
+    return {
+        "ignitions": case.ignitions,
+        "solver": study.solver,
+        "wind_probabilities": [wind.probability for wind in study.winds],
+        "duration_probabilities": study.duration_probabilities,
+    }
+
+
+def _planned_cases(study: Study) -> list[Case]:
+    names = study.plan.landscapes if study.plan else ()
+    return [case for case in study_cases(study, axes.LANDSCAPE) if names is None or case.landscape in names]
+
+
+def _plan_settings(study: Study, case: Case) -> dict[str, Any]:
+    return {
+        "plan": study.plan and study.plan.model_copy(update={"landscapes": None}),
+        "winds": study.wind_labels(study.landscape(case.landscape)),
+        "ignitions": study.ignitions,
+        "spread": study.spread,
+        "solver": study.solver,
+    }
+
+
+def _study_settings(study: Study, case: Case) -> dict[str, Any]:
+    return {key: value for key, value in study if key not in ("limits", "schedule", "reachability_shards")}
+
+
+LANDSCAPE_CELLS = Stage(
+    "landscape_cells",
+    stage_tables.LANDSCAPE_CELLS,
+    axes.LANDSCAPE,
+    _every(axes.LANDSCAPE),
+    step_module="inputs",
+    code=("landscape", "overlays/features.py", "behavior/flammap.py"),
+    settings=lambda study, case: dict(study.landscape(case.landscape).source),
+    mapped=(stage_tables.LANDSCAPE_CELLS, "elevation_m"),
+)
+CELL_VALUES = Stage(
+    "cell_values",
+    stage_tables.CELL_VALUES,
+    axes.LANDSCAPE,
+    _every(axes.LANDSCAPE),
+    step_module="inputs",
+    code=("overlays",),
+    inputs=(LANDSCAPE_CELLS,),
+    settings=_value_settings,
+    mapped=(stage_tables.CELL_VALUES, "value"),
+)
+TREATED_CELLS = Stage(
+    "treated_cells",
+    stage_tables.TREATED_CELLS,
+    axes.LANDSCAPE,
+    lambda study: [case for case in study_cases(study, axes.ALTERNATIVE) if case.treatment != UNTREATED],
+    step_module="inputs",
+    code=("overlays",),
+    inputs=(LANDSCAPE_CELLS,),
+    settings=_treatment_settings,
+    mapped=(stage_tables.TREATED_CELLS, None),
+)
+FIRE_BEHAVIOR = Stage(
+    "fire_behavior",
+    stage_tables.FIRE_BEHAVIOR,
+    axes.SCENARIO,
+    _every(axes.SCENARIO),
+    step_module="spread",
+    code=("behavior", "pipeline/scenarios.py"),
+    inputs=(LANDSCAPE_CELLS, TREATED_CELLS),
+    settings=_behavior_settings,
+    mapped=(stage_tables.FIRE_BEHAVIOR, "ros_m_min"),
+)
+SPREAD_EDGES = Stage(
+    "spread_edges",
+    stage_tables.SPREAD_EDGES,
+    axes.SCENARIO,
+    _every(axes.SCENARIO),
+    step_module="spread",
+    code=("spread",),
+    inputs=(LANDSCAPE_CELLS, TREATED_CELLS, FIRE_BEHAVIOR),
+    settings=lambda study, case: {"spread": study.spread},
+    mapped=(stage_tables.SPREAD_NODES, None),
+)
+REACHABILITY = Stage(
+    "reachability",
+    stage_tables.REACHABILITY,
+    axes.SCENARIO,
+    _every(axes.FIRE),
+    step_module="reachability",
+    code=("spread", "store/runs.py"),
+    inputs=(SPREAD_EDGES,),
+    settings=lambda study, case: {"duration_h": case.duration_h},
+)
+IGNITION_LOSSES = Stage(
+    "ignition_losses",
+    stage_tables.IGNITION_LOSSES,
+    axes.SCENARIO,
+    _every(axes.FIRE),
+    step_module="random_fires",
+    code=("assessment",),
+    inputs=(REACHABILITY, CELL_VALUES),
+    mapped=(stage_tables.IGNITION_LOSSES, "loss_value"),
+)
+BURN_PROBABILITY = Stage(
+    "burn_probability",
+    stage_tables.BURN_PROBABILITY,
+    axes.SCENARIO,
+    _every(axes.CASE),
+    step_module="random_fires",
+    code=("assessment",),
+    inputs=(REACHABILITY, CELL_VALUES),
+    settings=lambda study, case: {"ignitions": case.ignitions},
+    mapped=(stage_tables.BURN_PROBABILITY, "probability"),
+)
+WORST_CASES = Stage(
+    "worst_cases",
+    stage_tables.WORST_CASES,
+    axes.FIRE,
+    _every(axes.CASE),
+    step_module="worst_fires",
+    code=("assessment",),
+    inputs=(REACHABILITY, CELL_VALUES),
+    settings=lambda study, case: {"ignitions": case.ignitions, "solver": study.solver},
+    mapped=(stage_tables.IGNITION_SITES, None),
+)
+ARRIVAL_TIMES = Stage(
+    "arrival_times",
+    stage_tables.ARRIVAL_TIMES,
+    axes.FIRE,
+    _every(axes.CASE),
+    step_module="worst_fires",
+    code=("spread",),
+    inputs=(WORST_CASES, SPREAD_EDGES, REACHABILITY),
+    mapped=(stage_tables.ARRIVAL_TIMES, "arrival_min"),
+)
+MONTE_CARLO_BATCHES = Stage(
+    "monte_carlo_batches",
+    stage_tables.MONTE_CARLO_DRAWS,
+    axes.SCENARIO_BATCH,
+    _every(axes.CASE_BATCH),
+    step_module="random_fires",
+    code=("assessment",),
+    inputs=(REACHABILITY, CELL_VALUES),
+    settings=_draw_settings,
+)
+EXPECTED_CASES = Stage(
+    "expected_cases",
+    stage_tables.EXPECTED_CASES,
+    axes.LANDSCAPE,
+    _uncertain_cases,
+    step_module="worst_fires",
+    code=("assessment",),
+    inputs=(REACHABILITY, CELL_VALUES, BURN_PROBABILITY),
+    settings=_expected_settings,
+)
+TREATMENT_PLANS = Stage(
+    "treatment_plans",
+    plan_tables.TREATMENT_PLANS,
+    axes.LANDSCAPE,
+    _planned_cases,
+    step_module="plan",
+    code=("assessment", "overlays"),
+    inputs=(LANDSCAPE_CELLS, CELL_VALUES, FIRE_BEHAVIOR, REACHABILITY),
+    settings=_plan_settings,
+    mapped=(plan_tables.PLAN_CELLS, None),
+    untreated_inputs=True,
+)
+
+CASE_STAGES = (
+    LANDSCAPE_CELLS,
+    CELL_VALUES,
+    TREATED_CELLS,
+    FIRE_BEHAVIOR,
+    SPREAD_EDGES,
+    REACHABILITY,
+    IGNITION_LOSSES,
+    BURN_PROBABILITY,
+    WORST_CASES,
+    ARRIVAL_TIMES,
+    MONTE_CARLO_BATCHES,
+    EXPECTED_CASES,
+    TREATMENT_PLANS,
+)
+RESULTS = Stage(
+    RESULTS_STAGE,
+    study_tables.RESULTS,
+    axes.WHOLE_STUDY,
+    _every(axes.WHOLE_STUDY),
+    step_module="results",
+    code=("sql/tables",),
+    inputs=CASE_STAGES,
+    settings=_study_settings,
+)
+STAGES = (*CASE_STAGES, RESULTS)
+"""In an order that puts every stage after its inputs."""

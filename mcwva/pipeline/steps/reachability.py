@@ -1,0 +1,98 @@
+"""The search, streamed to Parquet in chunks that outlive a killed run."""
+
+import shutil
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+
+import pyarrow as pa
+
+from mcwva.notes import Note
+from mcwva.pipeline.cases import Case
+from mcwva.pipeline.limits import require_within_limits, scenario_cost
+from mcwva.pipeline.stages import REACHABILITY
+from mcwva.pipeline.workbench import Output, Workbench
+from mcwva.spread.graph import stalled_share
+from mcwva.spread.model import SpreadGraph
+from mcwva.spread.reachability import find_footprints, source_chunks
+from mcwva.store.files import replacing
+from mcwva.store.parquet import row_count
+from mcwva.store.runs import write_runs
+
+# Slow fuels stall a few cells on any grid. Past this share, the grid is the cause.
+STALLED_WARNING_SHARE = 0.25
+
+
+def reachability(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case, Output]]:
+    """One search for all the durations, of the chunks that no shard or earlier run has finished."""
+    with ExitStack() as locks:
+        for shard in range(bench.study.reachability_shards):
+            locks.enter_context(bench.recipes.data_dir.lock(_lock_name(bench, cases[0], shard)))
+        # Another run may have finished these while this one waited.
+        cases = [case for case in cases if bench.recipes.stored(REACHABILITY, case) is None]
+        chunk_count = _search(bench, cases, slice(None))
+        for case in cases:
+            paths = tuple(_chunk_path(bench, case, number) for number in range(chunk_count))
+            figures = {"runs": sum(map(row_count, paths)), "chunks": chunk_count}
+            yield (
+                case,
+                Output(figures=figures, notes=_coarseness_notes(bench.graph(case), case), written=paths),
+            )
+            shutil.rmtree(paths[0].parent)
+
+
+def search_shard(bench: Workbench, scenario: Case, shard: int) -> int:
+    """Write one shard's share of a scenario's chunks, for `reachability` to collect. Returns their number."""
+    data_dir = bench.recipes.data_dir
+    with data_dir.writing(), data_dir.lock(_lock_name(bench, scenario, shard)):
+        cases = bench.recipes.missing(REACHABILITY, scenario)
+        return _search(bench, cases, slice(shard, None, bench.study.reachability_shards))
+
+
+def _search(bench: Workbench, cases: Sequence[Case], share: slice) -> int:
+    if not cases:
+        return 0
+    graph = bench.graph(cases[0])
+    require_within_limits(bench.recipes, [scenario_cost(bench.recipes, cases, graph)])
+    chunks = list(enumerate(source_chunks(graph)))[share]
+    for done, (number, sources) in enumerate(chunks, start=1):
+        wanted = [case for case in cases if not _is_whole(_chunk_path(bench, case, number))]
+        if wanted:
+            found = find_footprints(graph, [_minutes(case) for case in wanted], sources)
+            for case, footprints in zip(wanted, found, strict=True):
+                with replacing(_chunk_path(bench, case, number)) as path:
+                    write_runs(path, footprints)
+        bench.progress(done / len(chunks))
+    return len(chunks)
+
+
+def _is_whole(path: Path) -> bool:
+    try:
+        return row_count(path) > 0
+    except (OSError, pa.ArrowInvalid):
+        return False
+
+
+def _chunk_path(bench: Workbench, case: Case, number: int) -> Path:
+    artifact_id = bench.recipes.recipe(REACHABILITY, case).artifact_id
+    return bench.recipes.data_dir.partial / artifact_id / f"chunk-{number:05}.parquet"
+
+
+def _lock_name(bench: Workbench, scenario: Case, shard: int) -> str:
+    (graph_stage,) = REACHABILITY.inputs
+    return f"search-{bench.recipes.recipe(graph_stage, scenario).artifact_id}-{shard}"
+
+
+def _minutes(case: Case) -> float:
+    return 60 * (case.duration_h or 0)
+
+
+def _coarseness_notes(graph: SpreadGraph, case: Case) -> tuple[Note, ...]:
+    share = stalled_share(graph, _minutes(case))
+    if share < STALLED_WARNING_SHARE:
+        return ()
+    text = (
+        f"In {case.duration_h:g} h, fire cannot leave its first cell from {share:.0%} of the burnable cells. "
+        f"Cells of {graph.grid.cell_size_m:g} m are too coarse: lower cell_size_m or lengthen the duration."
+    )
+    return (Note(text, warning=True),)

@@ -1,0 +1,128 @@
+"""What a step works with: the study, and its stored inputs as records."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field
+from functools import wraps
+from pathlib import Path
+from typing import Any, TypeVar
+
+from mcwva.arrays import BoolGrid, IntVector
+from mcwva.behavior.model import FireBehavior
+from mcwva.errors import StoreError
+from mcwva.grid import Grid
+from mcwva.landscape.model import Landscape
+from mcwva.notes import Note, Progress, no_progress
+from mcwva.pipeline import stages
+from mcwva.pipeline.cache import RecordCache
+from mcwva.pipeline.cases import Case
+from mcwva.pipeline.recipes import Recipes
+from mcwva.pipeline.stages import Stage
+from mcwva.spread.footprints import Footprints
+from mcwva.spread.model import SpreadGraph
+from mcwva.spread.steps import neighbourhood
+from mcwva.store import records, stage_tables
+from mcwva.store.artifacts import Artifact
+from mcwva.store.parquet import read_table
+from mcwva.store.records import Stakes, Tables
+from mcwva.store.runs import read_runs
+
+T = TypeVar("T")
+
+_CACHE = RecordCache(budget_bytes=512 << 20)
+_BYTES_PER_RUN = 6
+_BYTES_PER_CELL = 40
+
+
+@dataclass(frozen=True)
+class Output:
+    """The content of one artifact. `written` lists files of the stage's own table that exist already."""
+
+    tables: Tables = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
+    notes: tuple[Note, ...] = ()
+    written: tuple[Path, ...] = ()
+
+
+class Workbench:
+    """Reads the inputs of a case. Each method takes any case that falls under the artifact it reads."""
+
+    def __init__(self, recipes: Recipes, progress: Progress = no_progress) -> None:
+        self.recipes = recipes
+        self.study = recipes.study
+        self.progress = progress
+        self._artifacts: dict[str, Artifact] = {}
+
+    def artifact(self, stage: Stage, case: Case) -> Artifact:
+        recipe = self.recipes.recipe(stage, case)
+        artifact = self._artifacts.get(recipe.artifact_id) or self.recipes.stored(stage, case)
+        if artifact is None:
+            raise StoreError(
+                f"{stage.name} of {recipe.case.scenario_name or self.study.name} is missing, damaged or "
+                "older than its inputs. Materialize it first, or run the whole study."
+            )
+        self._artifacts[recipe.artifact_id] = artifact
+        return artifact
+
+    def grid(self, case: Case) -> Grid:
+        artifact = self.artifact(stages.LANDSCAPE_CELLS, case)
+        return _CACHE.get(
+            f"grid {artifact.manifest.artifact_id}", 1 << 16, lambda: records.read_grid(artifact)
+        )
+
+    def landscape(self, case: Case) -> Landscape:
+        """The landscape before any treatment."""
+        return self._load(stages.LANDSCAPE_CELLS, case, lambda artifact, _: records.read_landscape(artifact))
+
+    def stakes(self, case: Case) -> Stakes:
+        return self._load(stages.CELL_VALUES, case, records.read_stakes)
+
+    def treated_cells(self, case: Case) -> BoolGrid | None:
+        """None for the untreated landscape."""
+        if not self.recipes.cases(stages.TREATED_CELLS, case):
+            return None
+        data = read_table(self.artifact(stages.TREATED_CELLS, case), stage_tables.TREATED_CELLS)
+        return records.mask(self.grid(case), data)
+
+    def behavior(self, case: Case) -> FireBehavior:
+        return self._load(stages.FIRE_BEHAVIOR, case, records.read_behavior)
+
+    def graph(self, case: Case) -> SpreadGraph:
+        steps = neighbourhood(self.study.spread.directions)
+        return self._load(
+            stages.SPREAD_EDGES, case, lambda artifact, grid: records.read_graph(artifact, grid, steps)
+        )
+
+    def footprints(self, case: Case) -> Footprints:
+        artifact, grid = self.artifact(stages.REACHABILITY, case), self.grid(case)
+        size_bytes = _BYTES_PER_RUN * sum(file.rows for file in artifact.manifest.files)
+        paths = artifact.paths(stage_tables.REACHABILITY.name)
+        return _CACHE.get(
+            artifact.manifest.artifact_id, size_bytes, lambda: read_runs(paths, grid.cell_count)
+        )
+
+    def sites(self, case: Case) -> IntVector:
+        """The ignitions of a worst case."""
+        return read_table(self.artifact(stages.WORST_CASES, case), stage_tables.IGNITION_SITES)[
+            "cell"
+        ].to_numpy()
+
+    def _load(self, stage: Stage, case: Case, read: Callable[[Artifact, Grid], T]) -> T:
+        artifact, grid = self.artifact(stage, case), self.grid(case)
+        size_bytes = _BYTES_PER_CELL * grid.cell_count
+        return _CACHE.get(artifact.manifest.artifact_id, size_bytes, lambda: read(artifact, grid))
+
+
+Step = Callable[[Workbench, Sequence[Case]], Iterator[tuple[Case, Output]]]
+"""Computes the given cases of one partition. Each output is stored as soon as it is yielded."""
+
+
+def each_case(compute: Callable[[Workbench, Case], Output]) -> Step:
+    """The step for a stage whose cases share no work."""
+
+    @wraps(compute)
+    def step(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case, Output]]:
+        for done, case in enumerate(cases, start=1):
+            yield case, compute(bench, case)
+            bench.progress(done / len(cases))
+
+    return step
