@@ -1,0 +1,75 @@
+"""The entry point: the list of commands, and what each kind of failure prints and returns."""
+
+import errno
+import sqlite3
+import sys
+from typing import Annotated, NoReturn
+
+import typer
+
+from dagster_project.cli.fetch import fetch
+from dagster_project.cli.gc import gc
+from dagster_project.cli.init import init
+from dagster_project.cli.inspect import inspect
+from dagster_project.cli.outputs import export, report
+from dagster_project.cli.run import demo, plan, run
+from dagster_project.cli.sql import sql
+from dagster_project.cli.ui import ui
+from mcwva.errors import InputError, StoreError
+
+EXIT_FAILURE = 1
+EXIT_BAD_INPUT = 2
+
+app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
+for command in (run, plan, sql, report, export, ui, demo, inspect, init, fetch, gc):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        typer.echo(f"mcwva {version('mcwva')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _mcwva(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """How bad the worst wildfire on a landscape can be, and where fuel treatment would help most."""
+
+
+def main() -> None:
+    try:
+        app(prog_name="mcwva")
+    except InputError as error:
+        _fail(str(error), EXIT_BAD_INPUT)
+    except StoreError as error:
+        _fail(str(error), EXIT_FAILURE)
+    except Exception as error:
+        if (message := _storage_fault(error)) is None:
+            raise
+        _fail(f"{message} Finished work and the published database are kept.", EXIT_FAILURE)
+
+
+def _storage_fault(error: BaseException | None) -> str | None:
+    """A failure of the disk, however deep Dagster has wrapped it."""
+    while error is not None:
+        if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            return f"the disk is full ({error.strerror}). Free some space, as with `mcwva gc`, and run again."
+        if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS, errno.ENOTDIR):
+            return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+        if isinstance(error, sqlite3.OperationalError):
+            return (
+                f"cannot write Dagster's run history ({error}). Check that the disk has room, and run again."
+            )
+        error = error.__cause__ or error.__context__
+    return None
+
+
+def _fail(message: str, status: int) -> NoReturn:
+    typer.echo(f"{typer.style('Error:', fg='red', bold=True)} {message}", err=True)
+    sys.exit(status)

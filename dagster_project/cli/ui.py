@@ -1,0 +1,72 @@
+"""`mcwva ui`."""
+
+import ipaddress
+import os
+import socket
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from dagster_project.cli.options import DataDirOption
+from dagster_project.environment import DATA_DIR_VARIABLE, DEFAULT_DATA_DIR, UI_URL_VARIABLE, WATCH_VARIABLE
+from mcwva.errors import InputError
+
+
+def ui(
+    data_dir: DataDirOption = DEFAULT_DATA_DIR,
+    watch: Annotated[
+        Path | None,
+        typer.Option(
+            envvar=WATCH_VARIABLE, metavar="FOLDER", help="Run the studies in this folder when they change."
+        ),
+    ] = None,
+    host: Annotated[str, typer.Option(help="IPv4 address to listen on. The UI has no login.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535, help="Port to listen on.")] = 3000,
+) -> None:
+    """Open the Dagster UI on the studies and run history of a data directory, with schedules running."""
+    from dagster_project.home import open_instance
+    from mcwva.bundled import bundled_path
+    from mcwva.store import catalog
+    from mcwva.store.directory import DataDir
+
+    store = DataDir.at(data_dir)
+    if watch is not None and not watch.is_dir():
+        raise InputError(f"{watch}: no such folder. Give --watch a folder of study files.")
+    address = _free_address(host, port)
+    # Creates the run history before the webserver and the daemon race to do it.
+    with open_instance(store):
+        pass
+    url = f"http://{'127.0.0.1' if address.is_unspecified else address}:{port}"
+    os.environ.update({DATA_DIR_VARIABLE: str(store.root), UI_URL_VARIABLE: url})
+    if watch is not None:
+        os.environ[WATCH_VARIABLE] = str(watch.resolve())
+    elif not catalog.entries(store):
+        typer.echo(f"{store.root} holds no study yet. One appears here once `mcwva run` has started it.")
+    if not address.is_loopback:
+        typer.echo("Warning: the UI has no login, and worst-case maps are sensitive.", err=True)
+    typer.echo(f"The Dagster UI is starting at {url}. Ctrl-C stops it.")
+    sys.stdout.flush()
+    options = [
+        "-w",
+        str(bundled_path("workspace.yaml")),
+        "--host",
+        host,
+        "--port",
+        str(port),
+        "--log-level",
+        "warning",
+    ]
+    os.execv(sys.executable, [sys.executable, "-m", "dagster", "dev", *options])
+
+
+def _free_address(host: str, port: int) -> ipaddress.IPv4Address:
+    try:
+        address = ipaddress.IPv4Address("127.0.0.1" if host == "localhost" else host)
+        socket.create_server((str(address), port)).close()
+    except (ValueError, OSError) as error:
+        raise InputError(
+            f"cannot listen on {host}:{port} ({error}). Choose another --host or --port."
+        ) from None
+    return address
