@@ -1,0 +1,38 @@
+PYTHON ?= python3
+EXTRAS ?= dev
+BIN := .venv/bin
+READY := .venv/.ready-$(EXTRAS)
+
+.PHONY: demo test lint format benchmarks pins venv
+
+demo: $(READY)
+	@$(BIN)/mcwva demo
+
+test: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4
+
+lint: $(READY)
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+format: $(READY)
+	$(BIN)/ruff format .
+	$(BIN)/ruff check --fix .
+
+benchmarks: $(READY)
+	$(BIN)/python -m benchmarks
+
+venv: $(READY)
+
+$(READY): pyproject.toml requirements.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "mcwva needs Python 3.11 or later. Name one: make PYTHON=python3.11")'
+	@echo "Installing mcwva into .venv. This takes a minute or two, once."
+	@$(PYTHON) -m venv .venv
+	@$(BIN)/pip install --quiet --constraint requirements.txt --editable ".[$(EXTRAS)]"
+	@touch $@
+
+pins:
+	@folder=$$(mktemp -d) && $(PYTHON) -m venv $$folder && $$folder/bin/pip install --quiet ".[dev,deploy]" \
+	  && { head -n 1 requirements.txt; $$folder/bin/pip freeze --exclude mcwva; } > $$folder/pins \
+	  && mv $$folder/pins requirements.txt && rm -r $$folder
