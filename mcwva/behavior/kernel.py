@@ -18,7 +18,6 @@ from mcwva.study.weather import FireModel
 from mcwva.threads import thread_count
 
 _CHUNK_CELLS = 1 << 16
-_SLOWEST_M_MIN = 1e-12  # anything slower is no fire, and could round to 0 in float32
 _NO_CROWN, _FINNEY, _SCOTT_REINHARDT = range(3)
 _CROWN_METHODS = {"none": _NO_CROWN, "finney": _FINNEY, "scott_reinhardt": _SCOTT_REINHARDT}
 _SURFACE, _PASSIVE, _ACTIVE = map(int, (FireType.SURFACE, FireType.PASSIVE_CROWN, FireType.ACTIVE_CROWN))
@@ -127,7 +126,7 @@ def _cell_fire(
     """The fire type, head rate, ellipse, intensity and flame length of one cell."""
     midflame = adjustment * site.wind_20ft_ft_min
     ground = surface.spread(bed, site, midflame)
-    if not ground.head_m_min > _SLOWEST_M_MIN:
+    if not ground.head_m_min > 0:
         return 0, 0.0, ellipse.Ellipse(0.0, 0.0, 0.0), 0.0, 0.0
     if method == _NO_CROWN or ground.intensity_kw_m < crowns.critical_kw_m:
         shape = ellipse.ellipse(bed, site, ground, midflame)

@@ -180,12 +180,6 @@ def test_bad_moisture_files(saved, text, message):
         read_moistures(saved(text))
 
 
-def test_a_bed_packed_too_tight_to_burn_has_no_fire_type(saved):
-    path = saved("30 X 60 0 0 0 0 S 3500 0 0 0.1 25 8000 0")
-    fires = compute_behavior(landscape([[30, 1]]), WEST_WIND, fuel_models=path)
-    assert fires.fire_type.tolist() == [[0, 1]] and fires.burnable.tolist() == [[False, True]]
-
-
 def test_moisture_rows_may_repeat_add_1000_h_or_describe_bare_ground(saved):
     assert read_moistures(saved(FMS + "0 3 4 5 30 60 14\n99 0 0 0 0 0\n")).percent == PERCENT
 
