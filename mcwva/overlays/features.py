@@ -1,5 +1,6 @@
 """Points, lines and polygons from a user's file, in the landscape's coordinates."""
 
+import unicodedata
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -59,7 +60,7 @@ def read_features(
 
     file = read_feature_file(path, layer, x_column, y_column, area_in)
     notes += file.notes
-    chosen = np.flatnonzero(_with_shape(path, file, _matching(path, file.table, where or {}), notes))
+    chosen = np.flatnonzero(_with_shape(path, file, _matching(path, file.table, where or {}, notes), notes))
     source_crs = choose_crs(path, file.crs or (None if crs else file.implied_crs), crs)
     shapes = _convert(file.geometry[chosen], to_landscape(path, source_crs, grid))
     shapes = _repair(path, shapes, area, notes)
@@ -85,27 +86,42 @@ def overlay_features(
     return np.asarray(frame.geometry.array), frame["amount"].to_numpy(dtype=np.float64)
 
 
-def _matching(path: Path, table: pd.DataFrame, where: Mapping[str, Sequence[str]]) -> BoolVector:
+def _matching(
+    path: Path, table: pd.DataFrame, where: Mapping[str, Sequence[str]], notes: list[Note]
+) -> BoolVector:
     keep = np.ones(len(table), dtype=bool)
     for wanted, choices in where.items() if len(table) else ():
-        values = (
-            table[match_column(path, wanted, list(table.columns))].astype(object).fillna("").map(_comparable)
-        )
-        keep &= values.isin([_comparable(choice) for choice in choices]).to_numpy()
-        if not keep.any():
-            seen = ", ".join(text[:40] for text in values.unique()[:12])
+        name = match_column(path, wanted, list(table.columns))
+        values = table[name].astype(object).fillna("").map(_comparable)
+        meets = values.isin([_comparable(choice) for choice in choices]).to_numpy()
+        if not (keep & meets).any():
             raise InputError(
-                f"{path}: no feature meets where. Column {wanted!r} holds {seen}; "
+                f"{path}: no feature meets where. Column {name!r} holds {_some(values[keep])}; "
                 f"the study asks for {', '.join(choices)}."
             )
+        # Naming what was passed over shows up a misspelt entry, in the file or in the study.
+        if (dropped := keep & ~meets).any():
+            text = f"where leaves out {dropped.sum():,} features, whose {name} is {_some(values[dropped])}"
+            notes.append(Note(f"{path.name}: {text}."))
+        present = set(values)
+        if absent := [choice for choice in choices if _comparable(choice) not in present]:
+            notes.append(Note(f"{path.name}: no feature's {name} is {', '.join(absent)}.", warning=True))
+        keep &= meets
     return keep
+
+
+def _some(values: pd.Series) -> str:
+    distinct = values.unique()
+    return ", ".join(text[:40] or "blank" for text in distinct[:12]) + (
+        ", and others" if len(distinct) > 12 else ""
+    )
 
 
 def _comparable(value: Any) -> str:
     """One spelling for 3, 3.0 and "3", and for "Yes" and true."""
-    text = str(value).strip().casefold()
+    text = unicodedata.normalize("NFKC", str(value)).strip().casefold()
     number = parse_number(text, ".") if text else None
-    return _YES_NO.get(text, text) if number is None else f"{number:.17g}" if number % 1 == 0 else str(number)
+    return _YES_NO.get(text, text) if number is None else f"{number:.15g}"
 
 
 def _with_shape(path: Path, file: FeatureFile, chosen: BoolVector, notes: list[Note]) -> BoolVector:

@@ -71,6 +71,12 @@ def test_where_matches_text_numbers_and_yes(tmp_path):
         ({"done": ["false"], "year": ["2025"]}, [2]),
     ]:
         assert read_features(path, GRID, where=where, column="n")["amount"].tolist() == expected
+    notes = []
+    read_features(path, GRID, where={"kind": ["thin", "brun"]}, notes=notes)
+    assert [(note.text, note.warning) for note in notes] == [
+        ("a.gpkg: where leaves out 2 features, whose kind is burn, blank.", False),
+        ("a.gpkg: no feature's kind is brun.", True),
+    ]
     with pytest.raises(InputError, match="holds thin, burn"):
         read_features(path, GRID, where={"kind": ["mow"]})
     with pytest.raises(InputError, match="The columns are: kind, year"):

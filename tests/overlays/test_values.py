@@ -1,7 +1,10 @@
+from pathlib import Path
+
 import numpy as np
 import pyproj
 import pytest
 import shapely
+import yaml
 from affine import Affine
 from hypothesis import given
 from hypothesis import strategies as st
@@ -16,6 +19,7 @@ from mcwva.overlays import pixels
 from mcwva.overlays.areas import polygon_sums, single_parts
 from mcwva.overlays.values import move_to_fuel, read_values
 from mcwva.study.landscape import LandscapeSource
+from mcwva.study.model import Study
 from mcwva.study.overlays import Values
 from tests.overlays.maps import UTM, make_landscape, overlap, texts, write_features, write_raster
 
@@ -302,3 +306,12 @@ def test_households_of_roxborough(reference_data):
     result = values(land, exposure_m=240, **homes)
     assert result.classes["homes"].sum() == 5119
     assert 0 < result.unexposed_value == result.value[~land.has_fuel].sum() < 0.05 * 5119
+
+
+@pytest.mark.parametrize("page", ["values.md", "treatments.md"])
+def test_the_examples_in_the_docs_are_valid(page):
+    text = (Path(__file__).parents[2] / "docs" / page).read_text(encoding="utf-8")
+    (landscape,) = yaml.safe_load(text.split("```yaml")[1].split("```")[0])["landscapes"]
+    assert (
+        Study.model_validate({"name": "example", "landscapes": [landscape]}).landscapes[0].name == "foothills"
+    )
