@@ -10,6 +10,7 @@ from mcwva.behavior.model import FireBehavior
 from mcwva.errors import InputError
 from mcwva.landscape.model import Landscape
 from mcwva.spread.model import SpreadGraph
+from mcwva.spread.requests import checked_duration
 from mcwva.spread.steps import LONGEST_STEP_CELLS, crossed_cells, neighbourhood
 from mcwva.study.spread import Spread
 
@@ -28,9 +29,9 @@ def build_graph(
 ) -> SpreadGraph:
     """The time in minutes of every step from every cell, as float32.
 
-    With 8 directions a step runs at its first cell's rate, as in the paper. With more, each cell
-    on the step's line is crossed at its own rate. Fire may reach a cell of `breaks`, but does not
-    start in it, leave it or cross it. `landscape` is needed for slope projection only.
+    Each cell that a step crosses is crossed at its own rate. A step to a neighbour crosses its first
+    cell alone, as in the paper. Fire may reach a cell of `breaks`, but does not start in it, leave
+    it or cross it. `landscape` is needed for slope projection only.
     """
     grid = behavior.grid
     burnable = behavior.burnable
@@ -41,8 +42,6 @@ def build_graph(
 
     steps = neighbourhood(spread.directions)
     crossings = [crossed_cells(row, col) for row, col in steps.tolist()]
-    if spread.directions == 8:
-        crossings = [[(0, 0, 1.0), (row, col, 0.0)] for row, col in steps.tolist()]
 
     minutes = np.empty((*grid.shape, len(steps)), np.float32)
     margin = LONGEST_STEP_CELLS[spread.directions]
@@ -51,14 +50,10 @@ def build_graph(
         band = _Band(top, min(top + band_rows, grid.rows), margin)
         ellipses = _Ellipses.of(behavior, terrain, band)
         enterable, passable = band.cut(burnable), band.cut(ignitable)
-        for k, (*on_the_way, (row, col, _)) in enumerate(crossings):
-            pace_min_m = ellipses.pace_min_m(math.atan2(col, -row))
-            mean_pace_min_m = sum(
-                share * band.shifted(pace_min_m, r, c) for r, c, share in crossings[k] if share
-            )
-            is_open = band.shifted(enterable, row, col).copy()
-            for r, c, _ in on_the_way:
-                is_open &= band.shifted(passable, r, c)
+        for k, (row, col) in enumerate(steps.tolist()):
+            pace_min_m = np.where(passable, ellipses.pace_min_m(math.atan2(col, -row)), np.inf)
+            mean_pace_min_m = sum(share * band.shifted(pace_min_m, r, c) for r, c, share in crossings[k])
+            is_open = band.shifted(enterable, row, col)
             length_m = grid.cell_size_m * math.hypot(row, col)
             with np.errstate(over="ignore"):
                 minutes[band.top : band.bottom, :, k] = np.where(is_open, length_m * mean_pace_min_m, np.inf)
@@ -69,7 +64,7 @@ def stalled_share(graph: SpreadGraph, duration_min: float) -> float:
     """The share of ignitable cells whose fire cannot leave its first cell: a sign of too coarse a grid."""
     if not graph.ignitable.any():
         return 0.0
-    spreads = (graph.minutes <= np.float64(duration_min)).any(axis=2)
+    spreads = (graph.minutes <= np.float64(checked_duration(duration_min))).any(axis=2)
     return float(np.mean(~spreads[graph.ignitable]))
 
 
@@ -123,10 +118,14 @@ class _Ellipses:
         b = band.cut(behavior.ellipse_b_m_min).astype(np.float64)
         c = band.cut(behavior.ellipse_c_m_min).astype(np.float64)
         head = np.radians(band.cut(behavior.direction_deg), dtype=np.float64)
-        spreads = (b > 0) & (np.abs(c) < b)
-        with np.errstate(divide="ignore", invalid="ignore"):
-            base = np.where(spreads, b / (b * b - c * c), np.inf)
-            gain = np.where(spreads, c / (b * b - c * c), 0.0)
+        with np.errstate(all="ignore"):
+            base, gain = b / (b * b - c * c), c / (b * b - c * c)
+            spreads = (np.abs(c) < b) & np.isfinite(base + gain + head)
+        base, gain, head = (
+            np.where(spreads, base, np.inf),
+            np.where(spreads, gain, 0),
+            np.where(spreads, head, 0),
+        )
         east, north = np.sin(head), np.cos(head)
         if terrain is None:
             return cls(base, (gain * east, gain * north), None)

@@ -18,13 +18,14 @@ def neighbourhood(directions: int) -> IntGrid:
 
 
 def crossed_cells(row_step: int, col_step: int) -> list[tuple[int, int, float]]:
-    """Row, column and share of the length, for each cell on the line between two centres, in order.
+    """Row, column and share of the length, for each cell that a step crosses, in order.
 
-    A cell that the line touches only at a corner is not crossed. Each cell is therefore one of the
-    8 neighbours of the one before.
+    A step follows the line through the two centres, from where that line enters the first cell to
+    where it enters the last. So the first cell is crossed whole and the last not at all, which for a
+    neighbour is the paper's rule. A cell that the line touches only at a corner is not crossed.
     """
     borders = {Fraction(2 * k + 1, 2 * abs(step)) for step in (row_step, col_step) for k in range(abs(step))}
-    pieces = pairwise([Fraction(0), *sorted(borders), Fraction(1)])
+    pieces = pairwise([-min(borders), *sorted(borders)])
     return [
         (round((enter + leave) / 2 * row_step), round((enter + leave) / 2 * col_step), float(leave - enter))
         for enter, leave in pieces
