@@ -1,0 +1,60 @@
+import csv
+
+import numpy as np
+import pytest
+
+from benchmarks.shapes import ellipse_share, read_mtt
+from mcwva.behavior.compute import compute_behavior
+from mcwva.landscape.reader import read_landscape
+from mcwva.spread.arrival import arrival_minutes
+from mcwva.spread.graph import build_graph
+from mcwva.spread.reachability import find_footprints, source_chunks
+from mcwva.study.landscape import LandscapeSource
+from mcwva.study.spread import Spread
+from mcwva.study.weather import Wind
+from tests.spread.cases import DIRECTIONS, assert_matches_oracle, behavior_of, oracle_minutes
+
+
+@pytest.mark.parametrize("directions", DIRECTIONS)
+def test_uniform_ground_is_exact_along_each_step_and_never_early(directions):
+    graph = build_graph(behavior_of(np.full((25, 25), 5), 4, 70), Spread(directions=directions))
+    south, east = np.indices((25, 25)) - 12
+    off_head = np.arctan2(east, -south) - np.radians(70)
+    exact = 30 * np.hypot(east, south) * (5 - 4 * np.cos(off_head)) / (25 - 16)
+    arrival = arrival_minutes(graph, np.array([312]), np.inf)
+    assert (arrival >= exact * (1 - 1e-6)).all()
+    on_rays = tuple((12 + 3 * graph.steps).T)
+    np.testing.assert_allclose(arrival[on_rays], exact[on_rays], rtol=1e-6)
+
+
+@pytest.mark.parametrize(("length_to_width", "heading_deg"), [(1, 0), (3, 0), (3, 22.5)])
+@pytest.mark.parametrize("directions", [8, 32])
+def test_the_fire_is_the_polygon_inscribed_in_the_ellipse(directions, length_to_width, heading_deg):
+    steps = build_graph(behavior_of([[1]]), Spread(directions=directions)).steps
+    azimuths = np.sort(np.arctan2(steps[:, 1], -steps[:, 0]))
+    eccentricity = np.sqrt(1 - length_to_width**-2.0)
+    radii = (1 - eccentricity**2) / (1 - eccentricity * np.cos(azimuths - np.radians(heading_deg)))
+    polygon = (radii * np.roll(radii, 1) * np.sin(azimuths - np.roll(azimuths, 1))).sum() / 2
+    expected = polygon / (np.pi / length_to_width)
+    assert ellipse_share(directions, length_to_width, heading_deg) == pytest.approx(expected, abs=0.01)
+
+
+@pytest.mark.parametrize(("directions", "least"), [(8, 0.68), (16, 0.84), (32, 0.90), (48, 0.90)])
+def test_overlap_with_flammaps_fire(reference_data, directions, least):
+    mtt = read_mtt(reference_data / "data" / "flammap-mtt")
+    assert least <= mtt.overlap(mtt.burn(Spread(directions=directions), mtt.burning_at_start)) < least + 0.01
+
+
+def test_the_forest_has_the_expected_pairs(reference_data):
+    source = LandscapeSource(path=reference_data / "data" / "santa-ana", cell_size_m=120)
+    graph = build_graph(compute_behavior(read_landscape(source), Wind(speed_mph=12, from_deg=270)))
+    with (reference_data / "studies" / "forest.expected.csv").open() as file:
+        rows = [row for row in csv.DictReader(file) if row["cell_size_m"] == "120"]
+    durations_min = [60 * float(row["duration_h"]) for row in rows]
+    pairs = np.zeros(len(rows))
+    for chunk in source_chunks(graph):
+        found = find_footprints(graph, durations_min, chunk)
+        pairs += [footprints.pair_count for footprints in found]
+    assert (pairs / 1e6).round().tolist() == [float(row["reachable_pairs_millions"]) for row in rows]
+    sample = found[-1].subset(np.arange(0, len(chunk), 100))
+    assert_matches_oracle(sample, oracle_minutes(graph, sample.sources), durations_min[-1])
