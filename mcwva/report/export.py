@@ -1,0 +1,72 @@
+"""A published study as files for a GIS and a spreadsheet."""
+
+from pathlib import Path
+
+from mcwva.report.export_features import write_features
+from mcwva.report.export_folder import drafting, install
+from mcwva.report.export_rasters import NODATA, write_rasters
+from mcwva.report.published import PublishedStudy, open_study
+from mcwva.report.rendering import render
+from mcwva.report.spreadsheet import write_csv
+
+_TABLES = (
+    "results",
+    "ignition_sites",
+    "loss_distribution",
+    "class_results",
+    "expected_results",
+    "expected_sites",
+    "treatment_comparison",
+    "treatment_plans",
+    "plan_cells",
+    "landscapes",
+    "value_totals",
+    "winds",
+    "notes",
+)
+
+
+def export_study(study: str, out: Path, data_dir: Path) -> list[Path]:
+    """Write a study's GeoTIFFs, GeoPackages and CSV tables into the folder `out`. Returns the files.
+
+    They replace the study's earlier export there. Other files are left alone, and if one is in the
+    way, an InputError is raised and nothing changes.
+    """
+    out = Path(out)
+    with open_study(study, data_dir) as published, drafting(out, study) as draft:
+        _write_tables(published, draft / "tables")
+        for landscape in published.landscapes:
+            write_rasters(published, landscape, draft / "maps" / landscape)
+            write_features(published, landscape, draft / "maps" / landscape)
+        (draft / "ABOUT.txt").write_text(_about(published), encoding="utf-8")
+        return install(draft, out, study, _files_that_studies_read(published))
+
+
+def _write_tables(study: PublishedStudy, folder: Path) -> None:
+    folder.mkdir()
+    for name in _TABLES:
+        if rows := study.rows(name):
+            # Excel reads a file as UTF-8 only after a byte order mark, which other readers may trip over.
+            is_ascii = all(
+                value.isascii() for row in rows for value in row.values() if isinstance(value, str)
+            )
+            with (folder / f"{name}.csv").open(
+                "w", encoding="ascii" if is_ascii else "utf-8-sig", newline=""
+            ) as file:
+                write_csv(file, list(rows[0]), (list(row.values()) for row in rows))
+
+
+def _about(study: PublishedStudy) -> str:
+    return render(
+        "about.txt",
+        study=study.name,
+        nodata=NODATA,
+        synthetic=[name for name in study.landscapes if study.is_synthetic(name)],
+        without_crs=[name for name, grid in study.grids.items() if grid.crs_wkt is None],
+        has_plans=bool(study.rows("treatment_plans", "budget")),
+    )
+
+
+def _files_that_studies_read(study: PublishedStudy) -> dict[Path, str]:
+    sources = study.database.execute("SELECT DISTINCT path, study FROM file_lineage ORDER BY ALL").fetchall()
+    return {Path(path): reader for path, reader in sources}
