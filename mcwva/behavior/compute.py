@@ -21,6 +21,10 @@ from mcwva.study.weather import FireModel, Moisture, MoistureSetting, Wind
 
 ASSUMED_CANOPY_HEIGHT_M = 15.0  # FlamMap's, for a landscape that has cover but no height
 _MOST_CODES_LISTED = 12
+_SCOTT_REINHARDT_NOTE = Note(
+    "With crown_method scott_reinhardt, passive crown fire too spreads in the ellipse of a full crown fire, "
+    "so fires can be much larger than with finney."
+)
 
 
 def compute_behavior(
@@ -113,7 +117,8 @@ def _canopy(landscape: Landscape, fire: FireModel) -> tuple[np.ndarray | float |
     }
     missing = [name for name, layer in layers.items() if layer is None]
     if not missing:
-        return landscape.canopy_height_m, fire, []
+        notes = [_SCOTT_REINHARDT_NOTE] if fire.crown_method == "scott_reinhardt" else []
+        return landscape.canopy_height_m, fire, notes
     names = " or ".join(filter(None, (", ".join(missing[:-1]), missing[-1])))
     text = f"Surface fire only: the landscape has no canopy {names}."
     height_m: np.ndarray | float | None = landscape.canopy_height_m

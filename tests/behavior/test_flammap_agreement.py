@@ -101,6 +101,22 @@ def test_finney_crown_table(reference_data):
         assert_row(got, row, "finney_final_ros_m_min", "finney_final_intensity_kw_m", "finney_")
 
 
+def test_scott_and_reinhardt_on_flat_ground_agree_with_behave(reference_data):
+    # The programs treat slope differently, and in some rows their surface fires already differ.
+    rows = [
+        row
+        for row in table(reference_data, "crown_reference")
+        if row["slope_deg"] == 0
+        and row["behave_fire_type"] in ("passive", "active")
+        and row["farsite_surface_ros_m_min"] == pytest.approx(row["behave_surface_ros_m_min"], rel=0.01)
+    ]
+    assert len(rows) == 12
+    for row in rows:
+        got = burn(row, "scott_reinhardt")
+        assert got["fire_type"] == FIRE_TYPES[row["behave_fire_type"]]
+        assert got["ros_m_min"] == pytest.approx(row["behave_sr_final_ros_m_min"], rel=0.01)
+
+
 def share_within(got, expected, tolerance=0.01):
     return np.mean(np.abs(got - expected) <= tolerance * expected)
 
