@@ -72,9 +72,9 @@ def hard_landscapes(bench: Bench) -> Iterator[tuple[str, Footprints, tuple[int, 
         ellipse_b_m_min=1.8 * ones,
         ellipse_c_m_min=1.2 * ones,
     )
-    yield "Synthetic uniform fuel, 12 h", fires(uniform, 12), (5, *IGNITIONS)
-    yield "Synthetic uniform fuel, fires that fill the map", fires(uniform, 120), (2, 5)
-    yield "Forest corner, fires that fill the map", fires(corner, 168), (2, 5, 10)
+    yield "Synthetic uniform fuel, 24 h", fires(uniform, 24), (5, *IGNITIONS)
+    yield "Synthetic uniform fuel, fires that fill the map", fires(uniform, 96), (2, 3, 5)
+    yield "Forest corner, fires that fill the map", fires(corner, 168), (2, 5, 20)
 
 
 def _solve_saved(path: str, ignitions: str, time_limit_s: str) -> None:

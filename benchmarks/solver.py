@@ -38,7 +38,7 @@ class Case:
         return best.value
 
     def unpresolved_optimum(self) -> float:
-        """Equations 3 to 7 in plain CVXPY. `presolve=False` would add the cost of starting child processes."""
+        """Equations 3 to 7 in plain CVXPY. `presolve=False` would add the start of child processes."""
         import cvxpy as cp
 
         reach = self.footprints.to_sparse().astype(np.float64)

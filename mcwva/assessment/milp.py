@@ -22,9 +22,13 @@ from mcwva.assessment.scale import ROUNDING, Goal
 
 QUICK_NONZEROS = 60_000
 QUICK_S = 1.5
-SEARCH_OPTIONS = {"mip_heuristic_run_feasibility_jump": False}
-# How long after the deadline a child may take to hand over its best solution.
-GRACE_S = 1.0
+# On a model that is already presolved, these cost more than they save.
+SEARCH_OPTIONS = {"presolve": "off", "mip_heuristic_run_feasibility_jump": False, "mip_pscost_minreliable": 0}
+# A child is stopped at the deadline, so it aims earlier, to have time to hand over its best solution.
+HANDOVER_S = 0.7
+HANDOVER_S_PER_NONZERO = 1e-6
+# With more targets than this, the first linear programme is solved far sooner by interior point.
+INTERIOR_POINT_TARGETS = 3_000
 _CHILD = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {0}; {0}.serve()"
 
 
@@ -107,17 +111,20 @@ def _options(model: Model, goal: Goal) -> dict[str, Any]:
         options["mip_max_nodes"] = model.max_nodes
     if model.start is not None:
         options |= SEARCH_OPTIONS
+        if len(model.weights) > INTERIOR_POINT_TARGETS:
+            options["mip_lp_solver"] = "ipx"
     return options
 
 
 def _solve_in_child(model: Model, goal: Goal) -> Answer:
     seconds = goal.deadline - time.monotonic()
-    request = pickle.dumps(sys.path) + pickle.dumps((model, goal, time.time() + seconds))
+    handover_s = HANDOVER_S + HANDOVER_S_PER_NONZERO * model.reach.nnz
+    request = pickle.dumps(sys.path) + pickle.dumps((model, goal, time.time() + seconds - handover_s))
     command = [sys.executable, "-P", "-c", _CHILD.format(__name__)]
     pipe = subprocess.PIPE
     with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as child:
         try:
-            reply, complaint = child.communicate(request, timeout=min(seconds + GRACE_S, 1e6))
+            reply, complaint = child.communicate(request, timeout=min(seconds, 1e6))
         except subprocess.TimeoutExpired:
             return Answer()
         finally:

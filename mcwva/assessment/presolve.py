@@ -15,8 +15,11 @@ STEPS_PER_ROUND = 20
 MAX_ROUNDS = 100
 # With so few rivals to the best sites, HiGHS finishes sooner than another round would.
 FEW_RIVALS = 8
-MAX_COPIED_RUNS = 8_000_000
-MAX_COMPARED_CANDIDATES = 3_000
+MAX_COPIED_RUNS = 20_000_000
+# A sweep of swaps reads every run once for each site. Past this many, the time is better spent on the bound.
+MAX_SWEEP_RUNS = 200_000_000
+# Merging a pool's targets pays when there are more than this many.
+MANY_TARGETS = 20_000
 
 
 class Presolve:
@@ -30,7 +33,7 @@ class Presolve:
         self._relaxation = Relaxation(instance, goal.budget)
         self._dropped_bound = 0.0
         self._merged_size = math.inf
-        self.chosen = swap(instance, greedy(instance, goal.budget, goal.deadline), goal.deadline)
+        self.chosen = self._polished(instance, greedy(instance, goal.budget, goal.deadline))
         self.value = instance.value(self.chosen)
 
     @property
@@ -50,20 +53,21 @@ class Presolve:
     def run(self) -> None:
         """Alternate between a lower bound, a smaller problem and better sites until that stops paying."""
         self._relaxation.wake()
-        for _ in range(MAX_ROUNDS):
+        for rounds in range(1, MAX_ROUNDS + 1):
             self._lower_bound()
             self._drop_hopeless()
             few = len(self.instance) <= len(self.chosen) + FEW_RIVALS
             if few or self._relaxation.has_settled or self._goal.is_late():
                 return
             self._shrink()
-            self._try_favourites()
+            if rounds <= 4 or rounds % 4 == 0:
+                self._try_favourites()
 
     def offer(self, sites: IntVector) -> None:
         """Take these sites, improved by swaps, if they beat the best so far."""
         chosen = self.instance.positions(sites)
         if self.instance.value(chosen) > self.value:
-            self.chosen = swap(self.instance, chosen, self._goal.deadline)
+            self.chosen = self._polished(self.instance, chosen)
             self.value = self.instance.value(self.chosen)
 
     def core(self, count: int) -> BoolVector:
@@ -101,17 +105,20 @@ class Presolve:
         if len(self.instance) > 0.6 * self._merged_size or self.instance.run_counts().sum() > MAX_COPIED_RUNS:
             return
         self._relaxation.regroup(*merge_targets(self.instance))
-        if len(self.instance) <= MAX_COMPARED_CANDIDATES:
-            self._drop(dominated(self.instance, self._goal.deadline))
+        self._drop(dominated(self.instance, self._goal.deadline))
         self._merged_size = len(self.instance)
 
     def _try_favourites(self) -> None:
-        """Search among the candidates that the relaxation keeps choosing, which greedy choice often misses."""
+        """Search among the candidates that the relaxation keeps choosing, which greedy often misses."""
         budget, deadline, usage = self._goal.budget, self._goal.deadline, self._relaxation.usage
         core = usage > 0
         core[self.chosen] = True
         pool = self.instance.take(core)
-        if len(pool.weights) > 20_000 and pool.run_counts().sum() <= MAX_COPIED_RUNS:
+        if len(pool.weights) > MANY_TARGETS and pool.run_counts().sum() <= MAX_COPIED_RUNS:
             pool, _ = merge_targets(pool)
         favourites = np.argsort(-usage[core], kind="stable")[: budget // 2 + 1]
-        self.offer(pool.sites[swap(pool, greedy(pool, budget, deadline, favourites), deadline)])
+        self.offer(pool.sites[self._polished(pool, greedy(pool, budget, deadline, favourites))])
+
+    def _polished(self, instance: Instance, chosen: IntVector) -> IntVector:
+        affordable = len(chosen) * (instance.run_counts().sum() + 4 * len(instance.weights)) <= MAX_SWEEP_RUNS
+        return swap(instance, chosen, self._goal.deadline) if affordable else chosen

@@ -7,10 +7,11 @@ from numba import njit, types
 
 from mcwva.arrays import BoolVector, IntGrid, IntVector
 from mcwva.assessment.instance import Instance, Layer
-from mcwva.assessment.runs import RUN_TYPES, batches, reads, run_arrays
-from mcwva.spread.footprints import MAX_RUN_LENGTH, Footprints, offsets_of
+from mcwva.assessment.runs import RUN_TYPES, RUNS_PER_CALL, reads, run_arrays
+from mcwva.spread.footprints import MAX_RUN_LENGTH, Footprints, concatenate, offsets_of
 
-COMPARISONS_PER_CALL = 2_000_000
+CANDIDATES_PER_CALL = 64
+MAX_SURVIVORS = 1_500
 
 
 def merge_targets(instance: Instance) -> tuple[Instance, IntVector]:
@@ -23,32 +24,41 @@ def merge_targets(instance: Instance) -> tuple[Instance, IntVector]:
     weights = np.bincount(groups[grouped], instance.weights[grouped]).astype(np.float64)
     # A group is represented by its first member, so a run maps to the leaders inside it: again a run.
     ranks = offsets_of(leaders)
-    slots = offsets_of(instance.run_counts())
-    starts, lengths = np.empty(slots[-1], np.int32), np.empty(slots[-1], np.uint16)
-    ends = slots[:-1].copy()
-    for layer in instance.layers:
-        arrays, layer_ranks = run_arrays(layer.footprints), ranks[layer.first_target :]
-        for piece in batches(layer.footprints, layer.rows):
-            _append_runs(*arrays, layer.rows[piece], layer_ranks, slots[piece], ends[piece], starts, lengths)
-    counts = ends - slots[:-1]
-    used = np.repeat(np.tile([True, False], len(counts)), np.column_stack([counts, slots[1:] - ends]).ravel())
-    sites = instance.sites.astype(np.int32)
-    merged = Footprints(len(weights), sites, offsets_of(counts), starts[used], lengths[used])
-    layer = Layer(merged, np.arange(len(instance)))
+    run_ends = instance.run_counts().cumsum()
+    cuts = np.flatnonzero(np.diff(run_ends // RUNS_PER_CALL)) + 1
+    parts = [_renumbered(instance.take(batch), ranks) for batch in np.split(np.arange(len(instance)), cuts)]
+    layer = Layer(concatenate(parts), np.arange(len(instance)))
     return Instance((layer,), instance.sites, instance.sizes, weights), groups
 
 
 def dominated(instance: Instance, deadline: float) -> BoolVector:
-    """The candidates whose targets an earlier candidate all covers, in an instance with merged targets."""
+    """Candidates whose targets an earlier candidate all covers, in an instance with merged targets.
+
+    The search is quadratic in the candidates that survive it, so it gives up once they are many.
+    """
     (layer,) = instance.layers
     arrays, flags = run_arrays(layer.footprints), np.zeros(len(instance), dtype=np.bool_)
-    spans = np.zeros((2, len(instance)), dtype=np.int32)
-    step = max(1, COMPARISONS_PER_CALL // max(1, len(instance)))
-    for first in range(0, len(instance), step):
-        if time.monotonic() > deadline:
+    survivors, count = np.empty((MAX_SURVIVORS + CANDIDATES_PER_CALL, 3), dtype=np.int64), 0
+    for first in range(0, len(instance), CANDIDATES_PER_CALL):
+        if count > MAX_SURVIVORS or time.monotonic() > deadline:
             break
-        _flag_dominated(*arrays, layer.rows, first, min(first + step, len(instance)), flags, spans)
+        batch = slice(first, first + CANDIDATES_PER_CALL)
+        count = _flag_dominated(*arrays, layer.rows[batch], survivors, count, flags[batch])
     return flags
+
+
+def _renumbered(instance: Instance, ranks: IntVector) -> Footprints:
+    """The candidates' runs from all layers, with target t moved to `ranks[t]`."""
+    slots = offsets_of(instance.run_counts())
+    starts, lengths = np.empty(slots[-1], np.int32), np.empty(slots[-1], np.uint16)
+    ends = slots[:-1].copy()
+    for layer in instance.layers:
+        layer_ranks = ranks[layer.first_target :]
+        _append_runs(*run_arrays(layer.footprints), layer.rows, layer_ranks, slots, ends, starts, lengths)
+    counts, spare = ends - slots[:-1], slots[1:] - ends
+    used = np.repeat(np.tile([True, False], len(counts)), np.column_stack([counts, spare]).ravel())
+    sites = instance.sites.astype(np.int32)
+    return Footprints(int(ranks[-1]), sites, offsets_of(counts), starts[used], lengths[used])
 
 
 def _groups(instance: Instance) -> tuple[IntVector, BoolVector]:
@@ -103,9 +113,7 @@ def _append_runs(
 
 
 @njit(
-    types.void(
-        *RUN_TYPES, reads(types.int64), types.int64, types.int64, types.boolean[::1], types.int32[:, ::1]
-    ),
+    types.int64(*RUN_TYPES, reads(types.int64), types.int64[:, ::1], types.int64, types.boolean[::1]),
     cache=True,
     nogil=True,
 )
@@ -114,33 +122,34 @@ def _flag_dominated(
     starts: IntVector,
     lengths: IntVector,
     rows: IntVector,
-    first: int,
-    last: int,
+    survivors: IntGrid,
+    count: int,
     flags: BoolVector,
-    spans: IntGrid,
-) -> None:
-    """Flag candidates `first:last`. `spans` keeps where each begins and ends, which rules out most pairs."""
-    heads, tails = spans[0], spans[1]
-    for inner in range(first, last):
-        inner_first, inner_last = offsets[rows[inner]], offsets[rows[inner] + 1]
-        if inner_first == inner_last:
-            flags[inner] = True
+) -> int:
+    """Flag the rows that lie inside one of `survivors[:count]`, append the others, and return the new count.
+
+    A survivor is its row, its first target and the end of its last run. The two ends rule out most pairs.
+    """
+    for position, row in enumerate(rows):
+        first, last = offsets[row], offsets[row + 1]
+        if first == last:
+            flags[position] = True
             continue
-        tails[inner] = starts[inner_last - 1] + lengths[inner_last - 1]
-        heads[inner] = starts[inner_first]
-        for outer in range(inner):
-            if tails[outer] < tails[inner] or heads[outer] > heads[inner] or flags[outer]:
+        head, tail = starts[first], starts[last - 1] + lengths[last - 1]
+        for survivor in range(count):
+            if survivors[survivor, 1] > head or survivors[survivor, 2] < tail:
                 continue
-            run, other, other_last = inner_first, offsets[rows[outer]], offsets[rows[outer] + 1]
-            covered_to = 0
-            while run < inner_last and other < other_last:
-                if starts[other] > max(starts[run], covered_to):
-                    break
+            run, other, covered_to = first, offsets[survivors[survivor, 0]], 0
+            while run < last and starts[other] <= max(starts[run], covered_to):
                 covered_to = starts[other] + lengths[other]
                 if covered_to >= starts[run] + lengths[run]:
-                    run, covered_to = run + 1, 0
+                    run += 1
                 else:
                     other += 1
-            if run == inner_last:
-                flags[inner] = True
+            if run == last:
+                flags[position] = True
                 break
+        if not flags[position]:
+            survivors[count, 0], survivors[count, 1], survivors[count, 2] = row, head, tail
+            count += 1
+    return count

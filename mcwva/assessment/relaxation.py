@@ -6,11 +6,14 @@ Every choice of prices gives a valid bound; the steps taken here only look for a
 
 import numpy as np
 
-from mcwva.arrays import FloatVector, IntVector
+from mcwva.arrays import BoolVector, FloatVector, IntVector
 from mcwva.assessment.instance import Instance
 from mcwva.assessment.runs import prefix_sums
 
+# The share of the newest subgradient in the slope, and of the newest choice in the usage.
 DEFLECTION = 0.15
+FORGETTING = 0.03
+# The pace is halved after this many steps without a lower bound.
 PATIENCE = 20
 LEAST_PACE = 0.01
 
@@ -54,17 +57,12 @@ class Relaxation:
         self.bound = min(self.bound, bound)
         if self._idle >= PATIENCE:
             self._pace, self._idle = self._pace / 2, 0
-        self.usage *= 0.97
-        self.usage[top] += 0.03
+        self.usage *= 1 - FORGETTING
+        self.usage[top] += FORGETTING
         self._slope += DEFLECTION * (self.instance.cover(top) - 1 - self._slope)
-        free = np.where(self._slope > 0, self._shares > 0, self._shares < 1)
-        norm = (weights * self._slope**2)[free].sum()
-        if norm > 0:
-            self._shares = np.clip(
-                self._shares - self._pace * DEFLECTION * (bound - value) / norm * self._slope, 0, 1
-            )
+        self._move(bound - value)
 
-    def keep(self, candidates: np.ndarray) -> None:
+    def keep(self, candidates: BoolVector) -> None:
         """Go on with only the candidates in this mask."""
         self.instance = self.instance.take(candidates)
         self.ceilings, self.usage = self.ceilings[candidates], self.usage[candidates]
@@ -73,12 +71,19 @@ class Relaxation:
         """Go on with the result of `merge_targets`."""
         grouped = groups >= 0
         weights = self.instance.weights[grouped]
-        self._shares, self._slope = (
-            np.bincount(groups[grouped], weights * old[grouped]) / merged.weights
-            for old in (self._shares, self._slope)
+        self._shares = (np.bincount(groups[grouped], weights * self._shares[grouped]) / merged.weights).clip(
+            0, 1
         )
-        self._shares = self._shares.clip(0, 1)
+        self._slope = np.bincount(groups[grouped], weights * self._slope[grouped]) / merged.weights
         self.instance = merged
+
+    def _move(self, excess: float) -> None:
+        """Polyak's step: as far down the slope as would remove `excess`, times the pace."""
+        free = np.where(self._slope > 0, self._shares > 0, self._shares < 1)
+        norm = (self.instance.weights * self._slope**2 * free).sum()
+        if norm > 0:
+            self._shares -= self._pace * DEFLECTION * excess / norm * self._slope
+            self._shares.clip(0, 1, out=self._shares)
 
     def _largest(self, prefix: FloatVector) -> tuple[FloatVector, IntVector]:
         """A ceiling on each footprint's sum of prices, exact for the B largest, and which those are."""
