@@ -78,8 +78,12 @@ def read_bands(path: Path) -> list[Band]:
 
 def _band(dataset: Any, path: Path, index: int, sidecar: dict[str, str]) -> Band:
     tags = sidecar | {key.lower(): value for key, value in dataset.tags(index).items()}
-    name = dataset.descriptions[index - 1] or _first(tags, _NAME_TAGS)
-    unit = dataset.units[index - 1] or _first(tags, _UNIT_TAGS)
+    try:
+        name, unit = dataset.descriptions[index - 1], dataset.units[index - 1]
+    except UnicodeDecodeError:
+        # rasterio reads only UTF-8; a sidecar in a Windows code page is decoded here instead.
+        name = unit = None
+    name, unit = name or _first(tags, _NAME_TAGS), unit or _first(tags, _UNIT_TAGS)
     scaled = dataset.scales[index - 1] != 1
     return Band(path, index, dataset.count == 1, " ".join(name.split())[:80], unit, tags, scaled)
 

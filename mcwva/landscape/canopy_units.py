@@ -13,13 +13,16 @@ _HIGHEST_BASE_M = 30
 _DENSEST_KG_M3 = 0.8
 
 
-def decide_canopy_units(evidence: dict[str, Evidence]) -> dict[str, Decision]:
-    """The unit of each canopy layer that is present."""
+def decide_canopy_units(evidence: dict[str, Evidence], feet_elsewhere: bool) -> dict[str, Decision]:
+    """The unit of each canopy layer that is present. Values alone cannot tell feet from metres."""
     decisions = {}
     if cover := evidence.get("canopy_cover"):
         decisions[cover.layer] = decide(cover, _cover_units(cover), "percent", _TEST)
     if height := evidence.get("canopy_height"):
-        decisions[height.layer] = decide(height, _height_units(height), "m*10", _TEST)
+        units = _height_units(height)
+        if units and feet_elsewhere and not (height.stated or height.asked):
+            units += ["ft", "ft*10"]
+        decisions[height.layer] = decide(height, units, "m*10", _TEST)
     if base := evidence.get("canopy_base_height"):
         decisions[base.layer] = _decide_base(base, height, decisions.get("canopy_height"))
     if density := evidence.get("canopy_bulk_density"):

@@ -61,10 +61,12 @@ def _stack(path: Path) -> list[Band]:
 def _folder_bands(
     folder: Path, given: dict[str, LayerFile], notes: list[Note]
 ) -> tuple[list[Band], list[Band]]:
-    """Either the bands of the folder's one stack, or else its files of one layer each."""
+    """Either the bands of the folder's one stack, or else the layers of its other files."""
     rasters, faults = _read_folder(folder)
-    loose = [bands[0] for bands in rasters if len(bands) == 1]
-    stacks = [bands for bands in rasters if len(bands) > 1 and _looks_like_landscape(bands)]
+    stacks = [bands for bands in rasters if _looks_like_landscape(bands)]
+    loose = [
+        band for bands in rasters if bands not in stacks for band in bands if band.alone or _layer_of(band)
+    ]
     names = [str(bands[0].path.relative_to(folder)) for bands in stacks]
     layers = set(map(_layer_of, loose))
     if len(names := names + ["separate layers"] * layers.issuperset(REQUIRED)) > 1:

@@ -12,6 +12,7 @@ from rasterio.features import geometry_mask
 from mcwva.arrays import BoolGrid
 from mcwva.errors import InputError
 from mcwva.grid import Grid
+from mcwva.landscape.area import Block, chosen_area, extent, whole
 from mcwva.landscape.crs import (
     LONLAT,
     describe_crs,
@@ -24,7 +25,7 @@ from mcwva.landscape.crs import (
 from mcwva.landscape.placement import Placement, place
 from mcwva.landscape.rasters import TIE, open_raster
 from mcwva.notes import Note
-from mcwva.study.landscape import Bounds, LandscapeSource, Window
+from mcwva.study.landscape import LandscapeSource
 
 MAX_CELLS = 16_000_000
 MIN_CELL_SIZE_M = 0.1
@@ -48,31 +49,6 @@ class Frame:
     surroundings: Grid
 
 
-@dataclass(frozen=True)
-class _Block:
-    """Source rows from `top` up to `bottom`, and columns from `left` up to `right`."""
-
-    top: int
-    left: int
-    bottom: int
-    right: int
-
-    def __and__(self, other: "_Block") -> "_Block":
-        top, left = max(self.top, other.top), max(self.left, other.left)
-        return _Block(top, left, min(self.bottom, other.bottom), min(self.right, other.right))
-
-    def __bool__(self) -> bool:
-        return self.top < self.bottom and self.left < self.right
-
-    @property
-    def centre(self) -> tuple[float, float]:
-        return (self.top + self.bottom) / 2, (self.left + self.right) / 2
-
-    def widened(self, size: int) -> "_Block":
-        rows, cols = (max(0, size - span) // 2 for span in (self.bottom - self.top, self.right - self.left))
-        return _Block(self.top - rows, self.left - cols, self.bottom + rows, self.right + cols)
-
-
 def analysis_grid(raster: Path, source: LandscapeSource) -> Frame:
     """Apply `crs`, `window`, `bounds`, `clip` and `cell_size_m` to a raster's own grid."""
     with open_raster(raster) as dataset:
@@ -89,16 +65,12 @@ def true_north_deg(grid: Grid) -> float:
 def frame_of(raster: Placement, source: LandscapeSource) -> Frame:
     """`analysis_grid` for a raster that is already placed."""
     notes = list(raster.notes)
-    block = _window_block(raster, source.window)
-    if source.bounds is not None:
-        block = _bounds_block(raster, block, source.bounds, notes)
-    if source.clip is not None:
-        block = _clip_block(raster, block, source.clip, notes)
+    block, polygons = chosen_area(raster, source, notes)
     native = native_grid(raster, block, notes)
     grid = _resized(raster, block, native, source.cell_size_m, notes)
     inside = _in_block(raster, block, grid)
     if source.clip is not None:
-        inside &= _in_polygons(source.clip, grid)
+        inside &= _in_polygons(raster, source.clip, polygons, grid)
     if grid.crs_wkt and abs(offset := true_north_deg(grid)) > MAX_NORTH_OFFSET_DEG:
         text = (
             f"True north is {abs(offset):.1f}° {'east' if offset > 0 else 'west'} of grid north here. Wind "
@@ -108,9 +80,9 @@ def frame_of(raster: Placement, source: LandscapeSource) -> Frame:
     return Frame(grid, inside, tuple(notes), native.cell_size_m, _surroundings(raster, block, native))
 
 
-def native_grid(raster: Placement, block: _Block | None = None, notes: list[Note] | None = None) -> Grid:
+def native_grid(raster: Placement, block: Block | None = None, notes: list[Note] | None = None) -> Grid:
     """Square north-up cells of the raster's own size, over the whole of it or a block."""
-    block, notes = block or _whole(raster), [] if notes is None else notes
+    block, notes = block or whole(raster), [] if notes is None else notes
     crs, metres_per_unit = raster.crs, raster.metres_per_unit
     width, height = raster.map_cell_m()
     size = min(width, height)
@@ -123,7 +95,7 @@ def native_grid(raster: Placement, block: _Block | None = None, notes: list[Note
     elif _is_rotated(raster) or not math.isclose(width, height, rel_tol=1e-3):
         fault = "rotated" if _is_rotated(raster) else f"{width:.4g} × {height:.4g} m"
         notes.append(Note(f"The cells of {raster.path.name} are {fault}; square north-up cells are used."))
-    west, south, east, north = _extent(raster, block, crs)
+    west, south, east, north = extent(raster, block, crs)
     if not (size > 0 and math.isfinite(east - west + north - south)):
         raise InputError(
             f"{raster.path}: it covers too much of the earth for one map. Choose a part with `bounds`."
@@ -140,10 +112,6 @@ def fitting_cell_size_m(native: Grid, max_cells: int) -> float:
     return float(f"{factor * native.cell_size_m:.6g}")
 
 
-def _whole(raster: Placement) -> _Block:
-    return _Block(0, 0, raster.rows, raster.cols)
-
-
 def _is_rotated(raster: Placement) -> bool:
     return abs(raster.to_map.b) + abs(raster.to_map.d) > 1e-9 * abs(raster.to_map.a)
 
@@ -153,92 +121,12 @@ def _count(length: float, cell_size: float) -> int:
     return math.floor(length / cell_size + TIE)
 
 
-def _outline(x0: float, y0: float, x1: float, y1: float) -> tuple[Any, Any]:
-    """Points all over a box, since its edges bend in another CRS."""
-    x, y = np.meshgrid(np.linspace(x0, x1, 11), np.linspace(y0, y1, 11))
-    return x.ravel(), y.ravel()
-
-
-def _extent(raster: Placement, block: _Block, crs: CRS | None) -> tuple[float, float, float, float]:
-    x, y = raster.point(*_outline(block.top, block.left, block.bottom, block.right))
-    if raster.crs is not None and crs is not None and crs != raster.crs:
-        x, y = project(raster.crs, crs, x, y)
-    return float(x.min()), float(y.min()), float(x.max()), float(y.max())
-
-
-def _covering(raster: Placement, x: Any, y: Any) -> _Block:
-    """The source cells whose centres lie in the box around these points."""
-    if not (np.abs([x, y]) < 1e12).all():
-        return _Block(0, 0, 0, 0)
-    row, col = raster.position(x, y)
-    top, left = (math.ceil(values.min() - 0.5 - TIE) for values in (row, col))
-    bottom, right = (math.ceil(values.max() - 0.5 - TIE) for values in (row, col))
-    return _Block(top, left, bottom, right)
-
-
-def _window_block(raster: Placement, window: Window | None) -> _Block:
-    if window is None:
-        return _whole(raster)
-    block = _Block(window.row, window.col, window.row + window.rows, window.col + window.cols)
-    if block & _whole(raster) != block:
-        raise InputError(
-            f"{raster.path}: the window (rows {block.top} to {block.bottom - 1}, columns {block.left} to "
-            f"{block.right - 1}) runs off the raster, which has {raster.rows} rows and {raster.cols} "
-            "columns. Move or shrink the window."
-        )
-    return block
-
-
-def _bounds_block(raster: Placement, block: _Block, bounds: Bounds, notes: list[Note]) -> _Block:
-    x, y = _outline(bounds.west, bounds.south, bounds.east, bounds.north)
-    box = _covering(raster, x, y)
-    in_degrees = np.abs(x).max() <= 180 and np.abs(y).max() <= 90
-    if in_degrees and raster.crs is not None and raster.crs.is_projected:
-        projected = _covering(raster, *project(LONLAT, raster.crs, x, y))
-        if projected & _whole(raster):
-            box = projected
-            notes.append(Note("`bounds` were read as longitude and latitude."))
-    hint = " Longitude and latitude need a `crs`." if in_degrees and raster.crs is None else ""
-    return _cut(raster, block, box, "`bounds`", notes, hint)
-
-
-def _clip_block(raster: Placement, block: _Block, clip: Path, notes: list[Note]) -> _Block:
-    # A grid of one cell over the raster is enough to have the polygons in the raster's coordinates.
-    west, south, east, north = raster.bounds
-    size_m = max(east - west, north - south) * raster.metres_per_unit
-    crs_wkt = raster.crs.to_wkt() if raster.crs else None
-    polygons = _polygons(clip, Grid(1, 1, size_m, west, north, crs_wkt, raster.metres_per_unit))
-    box = _covering(raster, *_outline(*polygons.total_bounds))
-    return _cut(raster, block, box, f"the clip polygon {clip.name}", notes)
-
-
-def _cut(
-    raster: Placement, block: _Block, box: _Block, what: str, notes: list[Note], hint: str = ""
-) -> _Block:
-    if not box & block:
-        west, south, east, north = _extent(raster, block, raster.crs)
-        raise InputError(
-            f"{raster.path}: no cell lies within {what}. The landscape spans west {west:.8g}, "
-            f"south {south:.8g}, east {east:.8g}, north {north:.8g}.{hint}"
-        )
-    if box & _whole(raster) != box:
-        text = f"{raster.path.name} covers only part of {what}; the rest is left out."
-        notes.append(Note(text, warning=True))
-    return box & block
-
-
-def _polygons(clip: Path, grid: Grid) -> Any:
-    from mcwva.overlays.features import read_features
-
-    shapes = read_features(clip, grid).geometry.explode(index_parts=False)
-    polygons = shapes[shapes.geom_type.isin(["Polygon", "MultiPolygon"])]
-    if polygons.empty:
-        raise InputError(f"{clip}: `clip` needs polygons, and this file has none.")
-    return polygons
-
-
-def _in_polygons(clip: Path, grid: Grid) -> BoolGrid:
-    inside: BoolGrid = geometry_mask(list(_polygons(clip, grid)), grid.shape, grid.transform, invert=True)
+def _in_polygons(raster: Placement, clip: Path, polygons: Any, grid: Grid) -> BoolGrid:
+    if _grid_crs(grid) != raster.crs:
+        # Straight edges bend on the new map.
+        polygons = polygons.segmentize(np.ptp(polygons.total_bounds.reshape(2, 2), axis=0).max() / 200)
+        polygons = polygons.to_crs(grid.crs_wkt)
+    inside: BoolGrid = geometry_mask(list(polygons), grid.shape, grid.transform, invert=True)
     if not inside.any():
         raise InputError(
             f"{clip}: the polygons hold no cell's centre. Use a smaller `cell_size_m` or a larger area."
@@ -250,7 +138,7 @@ def _grid_crs(grid: Grid) -> CRS | None:
     return from_wkt(grid.crs_wkt) if grid.crs_wkt else None
 
 
-def _in_block(raster: Placement, block: _Block, grid: Grid) -> BoolGrid:
+def _in_block(raster: Placement, block: Block, grid: Grid) -> BoolGrid:
     """A reprojected or rotated block does not fill the box around it."""
     crs = _grid_crs(grid)
     if crs == raster.crs and not _is_rotated(raster):
@@ -265,9 +153,7 @@ def _in_block(raster: Placement, block: _Block, grid: Grid) -> BoolGrid:
     return np.reshape(inside, grid.shape)
 
 
-def _resized(
-    raster: Placement, block: _Block, native: Grid, asked_m: float | None, notes: list[Note]
-) -> Grid:
+def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | None, notes: list[Note]) -> Grid:
     size = asked_m or native.cell_size_m
     if size < MIN_CELL_SIZE_M:
         raise InputError(
@@ -277,7 +163,7 @@ def _resized(
     multiple = round(size / native.cell_size_m) * native.cell_size_m
     if 1e-9 < abs(size - multiple) / size < 1e-5:
         size = multiple
-    west, south, east, north = _extent(raster, block, _grid_crs(native))
+    west, south, east, north = extent(raster, block, _grid_crs(native))
     height_m, width_m = (north - south) * native.metres_per_unit, (east - west) * native.metres_per_unit
     rows, cols = _count(height_m, size), _count(width_m, size)
     if min(rows, cols) < 1:
@@ -296,9 +182,9 @@ def _resized(
     return Grid(rows, cols, size, west, north, native.crs_wkt, native.metres_per_unit)
 
 
-def _surroundings(raster: Placement, block: _Block, native: Grid) -> Grid:
-    wider = block.widened(_SURROUNDINGS_SOURCE_CELLS) & _whole(raster)
-    west, south, east, north = _extent(raster, wider, _grid_crs(native))
+def _surroundings(raster: Placement, block: Block, native: Grid) -> Grid:
+    wider = block.widened(_SURROUNDINGS_SOURCE_CELLS) & whole(raster)
+    west, south, east, north = extent(raster, wider, _grid_crs(native))
     if not math.isfinite(east - west + north - south):
         west, south, east, north = native.bounds
     rows, cols = (span / native.cell_size_units for span in (north - south, east - west))

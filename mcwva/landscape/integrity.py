@@ -38,6 +38,10 @@ def check_lcp(path: Path) -> None:
         raise damaged(
             path, f"{bands} bands of {rows:,} × {cols:,} cells take {expected:,} bytes, and it has {size:,}"
         )
+    east, west, north, south, _, width, height = struct.unpack_from("<4di2d", header, 4172)
+    for span, count, cell in ((east - west, cols, width), (north - south, rows, height)):
+        if span != 0 and not abs(span - count * cell) <= (1.5 + 0.01 * count) * cell:
+            raise damaged(path, f"{count:,} cells of {cell:g} do not fill its extent of {span:g}")
 
 
 def check_tiff(dataset: Any, path: Path) -> None:

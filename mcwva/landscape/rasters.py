@@ -37,7 +37,7 @@ TIE = 1e-4
 _READ_CELLS = 1 << 22
 _TIFF_MARKS = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _FILL_VALUES = (-9999, -32768, -32767, -99999, -2147483648, -2147483647)
-_GDAL_ERRORS = (RasterioError, CRSError, CPLE_BaseError, UnicodeDecodeError)
+_GDAL_ERRORS = (RasterioError, CRSError, CPLE_BaseError)
 _LOST_TAG = re.compile(r"IO error during reading of|GeoTIFF tags apparently corrupt")
 
 
@@ -172,6 +172,9 @@ def _open(path: Path, stack: ExitStack) -> DatasetReader:
         return _open_ascii_grid(path, head, stack)
     if path.suffix.lower() == ".lcp":
         check_lcp(path)
+        if not _prj_is_utf8(path):
+            memory = stack.enter_context(MemoryFile(path.read_bytes(), ext=".lcp"))
+            return stack.enter_context(memory.open(driver="LCP"))
         return stack.enter_context(rasterio.open(local, driver="LCP"))
     raise InputError(
         f"{path}: this is not a GeoTIFF, an LCP or an Esri ASCII grid, or it is corrupt. "
@@ -184,14 +187,20 @@ def _open_ascii_grid(path: Path, head: bytes, stack: ExitStack) -> DatasetReader
     if status.st_size > MAX_ASCII_GRID_BYTES:
         raise InputError(f"{path}: an ASCII grid may hold at most 1 GiB. Convert it to a GeoTIFF.")
     options = {"driver": "AAIGrid", "DATATYPE": "Float64"}
-    if head[:1].isalpha() and b"\0" not in head:
+    if head[:1].isalpha() and b"\0" not in head and _prj_is_utf8(path):
         _check_ascii_file(path, status.st_mtime_ns, status.st_size)
         return stack.enter_context(rasterio.open(path.absolute(), **options))
     # GDAL reads neither UTF-16 nor a byte-order mark.
-    text = read_text(path, "ASCII grid in UTF-16 or with a byte-order mark", 128 * MIB).lstrip().encode()
+    text = read_text(path, "grid that is not plain ASCII", 128 * MIB).lstrip().encode()
     check_ascii_grid([text], path)
     memory = stack.enter_context(MemoryFile(text, ext=".asc"))
     return stack.enter_context(memory.open(**options))
+
+
+def _prj_is_utf8(path: Path) -> bool:
+    """rasterio fails on any other `.prj`, so such a raster is opened as a copy in memory, away from it."""
+    prj = find_sidecar(path, ".prj")
+    return prj is None or "\ufffd" not in read_head(prj, MIB).decode(errors="replace")
 
 
 @lru_cache(maxsize=64)
@@ -218,6 +227,8 @@ def _require_georeferenced(dataset: DatasetReader, path: Path) -> None:
 def _reporting_damage(path: Path) -> Iterator[None]:
     try:
         yield
+    except UnicodeDecodeError:
+        raise damaged(path, "its metadata is not UTF-8 text") from None
     except _GDAL_ERRORS as error:
         cause: BaseException = error
         while cause.__cause__ is not None:

@@ -127,8 +127,10 @@ def _alignment_notes(plan: Survey, frame: Frame, has_code: BoolGrid) -> list[Not
     for name, layer in plan.layers.items():
         other = layer.sampler
         if other.dataset.shape == fuel.dataset.shape and other.crs == fuel.crs:
-            corners = np.array([other.dataset.bounds, fuel.dataset.bounds])
-            if np.ptp(corners, axis=0).max() < 1e-3 * fuel.dataset.res[0]:
+            # The terms of the transform, as far as they move the raster's last cell.
+            reach = [fuel.dataset.width, fuel.dataset.height, 1] * 2
+            shift = np.subtract(tuple(other.dataset.transform)[:6], tuple(fuel.dataset.transform)[:6]) * reach
+            if np.abs(shift).max() < 1e-3 * fuel.dataset.res[0]:
                 continue
         moved.append(spoken(name))
         share = layer.covers(frame.grid)[has_code].mean()

@@ -91,8 +91,9 @@ def survey(opened: OpenLandscape, frame: Frame, source: LandscapeSource) -> Surv
     spacing_m = layers["slope"].cell_m(grid) if "slope" in layers else frame.source_cell_m
     gradient = layers["elevation"].gradient(grid, spacing_m)
     turn_deg = layers["aspect"].turn_deg(grid) if "aspect" in layers else 0.0
-    units = decide_terrain_units(evidence, gradient, turn_deg, map_in_feet=grid.metres_per_unit < 1)
-    units |= decide_canopy_units(evidence)
+    map_in_feet = grid.metres_per_unit < 1
+    units = decide_terrain_units(evidence, gradient, turn_deg, map_in_feet)
+    units |= decide_canopy_units(evidence, feet_elsewhere=units["elevation"].unit == "ft")
     return Survey(layers, units, tuple(_unit_notes(units, evidence)))
 
 

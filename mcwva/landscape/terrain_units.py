@@ -49,16 +49,23 @@ def _fits(elevation: Evidence, slope: Evidence, gradient: Gradient) -> list[tupl
     if _unrelated(rise, stored):
         return []
     tangents = {"percent": stored / 100}
-    if slope.top <= 90:
+    if not _past_vertical(slope):
         tangents = {"degrees": np.tan(np.radians(np.minimum(stored, 89.9)))} | tangents
-    highest = 1.3 * max(1, gradient.spacing_m / 60) ** 0.3
-    return [
-        (high, unit)
-        for high, metres in (("m", 1), ("ft", FOOT_M))
-        for unit, tangent in tangents.items()
-        if 0.75 <= np.median(tangent / (rise * metres)) <= highest
-        and (high == "ft" or elevation.top <= _HIGHEST_SUMMIT_M)
-    ]
+    highest = 1.3
+    if gradient.spacing_m > 60:
+        highest *= (gradient.spacing_m / 60) ** 0.3 * (1 + 3 / np.sqrt(rise.size))
+    heights = {"ft": FOOT_M} if elevation.top > _HIGHEST_SUMMIT_M else {"m": 1.0, "ft": FOOT_M}
+    fits = []
+    for high, metres in heights.items():
+        ratios = {unit: np.median(tangent / (rise * metres)) for unit, tangent in tangents.items()}
+        close = [unit for unit, ratio in ratios.items() if 0.9 <= ratio <= highest]
+        fits += [(high, unit) for unit in close or [u for u, ratio in ratios.items() if 0.75 <= ratio < 0.9]]
+    return fits
+
+
+def _past_vertical(slope: Evidence) -> bool:
+    """Whether the values cannot be degrees. A few far higher ones would be strays instead."""
+    return slope.top > 90 or bool(np.any((slope.positive > 90) & (slope.positive < 150)))
 
 
 def _checked(decision: Decision) -> Decision:
@@ -97,7 +104,7 @@ def _decide_slope(slope: Evidence, units: list[str] | None) -> Decision:
             text = f"The cells are too coarse to check the slope's label, {decision.unit}. Set `units.slope`."
             return replace(decision, note=Note(text, warning=True))
         return _checked(decision)
-    decision = decide(slope, ["percent"] if slope.top > 90 else [], "degrees", "values above 90")
+    decision = decide(slope, ["percent"] if _past_vertical(slope) else [], "degrees", "values above 90")
     if units is not None:
         text = (
             f"Slope does not match the elevation gradient in either unit, and is read in {decision.unit}. "

@@ -1,4 +1,3 @@
-
 import numpy as np
 import pytest
 from affine import Affine
@@ -269,3 +268,20 @@ def test_archive_limits(tmp_path, download, monkeypatch, limit, cause):
     monkeypatch.setattr(archive, limit, 2)
     with pytest.raises(InputError, match=cause):
         read(write_zip(tmp_path / "job.zip", download))
+
+
+def test_a_canopy_stack_beside_single_layers(tmp_path, layers):
+    write_folder(tmp_path, dict(list(layers.items())[:4]))
+    write_tif(tmp_path / "forest.tif", list(layers.values())[4:], names=LAYERS[4:])
+    assert_holds(read(tmp_path), layers)
+
+
+def test_metadata_in_a_windows_code_page(tmp_path, layers):
+    tiff = write_tif(tmp_path / "a.tif", list(layers.values())[::-1])
+    (tmp_path / "a.tif.aux.xml").write_text(sidecar_text(f"{name} forêt" for name in LAYERS[::-1]), "cp1252")
+    assert_holds(read(tiff), layers)
+
+    data = bytearray(write_lcp(tmp_path / "b.lcp", layers).read_bytes())
+    data[4244:4249] = data[6804:6809] = "Cádiz".encode("cp1252")
+    (tmp_path / "b.lcp").write_bytes(data)
+    assert_holds(read(tmp_path / "b.lcp"), layers)

@@ -242,3 +242,20 @@ def test_true_north_is_the_meridian_convergence(tmp_path, layers, longitude, sid
         -albers.get_factors(longitude, 44).meridian_convergence, abs=0.01
     )
     assert f"{side} of grid north" in warnings_of(landscape) if side else not warnings_of(landscape)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "cp1252"])
+def test_a_prj_with_accents(tmp_path, layers, encoding):
+    (tmp_path / "a.prj").write_text(CRS(UTM).to_wkt("WKT1_ESRI").replace("WGS_1984_UTM", "Réseau"), encoding)
+    assert CRS(read(write_lcp(tmp_path / "a.lcp", layers)).grid.crs_wkt).name == "Réseau_Zone_12N"
+
+
+def test_clip_and_bounds_on_a_geographic_raster(tmp_path, layers):
+    west, north = TO_LONLAT.transform(WEST, NORTH)
+    path = write_tif(
+        tmp_path / "a.tif", layers, crs="EPSG:4326", transform=Affine(4e-4, 0, west, 0, -3e-4, north)
+    )
+    clip = write_geojson(tmp_path / "area.geojson", "Polygon", [(300, 300), (1200, 300), (300, 1200)])
+    assert read(path, clip=clip, cell_size_m=10).has_data.sum() * 100 == pytest.approx(900**2 / 2, rel=0.02)
+    half = read(path, bounds=[west, north - 20 * 3e-4, west + 48 * 4e-4, north], cell_size_m=10)
+    assert half.has_data.sum() == pytest.approx(read(path, cell_size_m=10).has_data.sum() / 2, rel=0.02)

@@ -151,6 +151,8 @@ def test_a_truncated_file_is_refused(tmp_path_factory, sound_files, name, share)
         read_bytes(tmp_path_factory.mktemp("cut"), name, data[: int(share * len(data))])
 
 
+# rasterio cannot log a GDAL message that quotes corrupt bytes.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("name", ["a.tif", "a.lcp", "a.zip", "dem.asc"])
 @given(seed=st.integers(0, 10_000))
 def test_a_corrupt_file_is_refused_or_gives_a_sound_landscape(tmp_path_factory, sound_files, name, seed):

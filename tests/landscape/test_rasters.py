@@ -162,9 +162,9 @@ def test_plain_faults(tmp_path):
         sample_raster(write_tif(tmp_path / "b.tif", NUMBERED, crs=None, transform=None), GRID)
 
 
-def test_an_lcp_of_the_wrong_length_is_refused(tmp_path, layers):
+def test_an_lcp_that_contradicts_its_header_is_refused(tmp_path, layers):
     data = write_lcp(tmp_path / "a.lcp", layers).read_bytes()
-    for wrong in (data[:-2], data[:7000], b"\x14" + data[1:]):
+    for wrong in (data[:-2], data[:7000], b"\x14" + data[1:], data[:4214] + b"\x4e" + data[4215:]):
         (tmp_path / "a.lcp").write_bytes(wrong)
         with pytest.raises(InputError, match="truncated or corrupt"), open_raster(tmp_path / "a.lcp"):
             pass

@@ -125,7 +125,10 @@ def test_slope_and_elevation_units_are_found_together(tmp_path, layers, label, i
     stored["elevation"] /= 0.3048 if in_feet else 1
     landscape = read(write_tif(tmp_path / "a.tif", stored, names=list(layers), units=["", label]))
     assert_holds(landscape, layers)
-    assert bool(warnings_of(landscape)) == (label == ("Degrees" if in_percent else "Percent"))
+    assert ("Slope is labelled" in warnings_of(landscape)) == (
+        label == ("Degrees" if in_percent else "Percent")
+    )
+    assert ("Canopy height could be in m*10 or ft" in warnings_of(landscape)) == in_feet
     assert ("elevation in ft" in notes_of(landscape)) == in_feet
 
 
