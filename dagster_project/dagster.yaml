@@ -1,6 +1,9 @@
 # Dagster's settings for one machine. mcwva copies this file into each new data directory.
 telemetry:
   enabled: false
+# The welcome dialog loads a video and a sign-up form from other hosts.
+nux:
+  enabled: false
 
 # One file for all runs. The default, a file a run, triples the cost of a short run.
 event_log_storage:
@@ -15,7 +18,27 @@ compute_logs:
   module: dagster._core.storage.noop_compute_log_manager
   class: NoOpComputeLogManager
 
-# A run already uses every core for its search.
-concurrency:
-  runs:
+run_coordinator:
+  module: dagster_project.run_queue
+  class: RunQueue
+  config:
+    # A run already uses every core for its search.
     max_concurrent_runs: 2
+    dequeue_interval_seconds: 2
+
+# A run whose process was killed is failed, and tried again. One that fails by itself is not.
+run_launcher:
+  module: dagster_project.run_queue
+  class: LocalLauncher
+run_monitoring:
+  enabled: true
+  poll_interval_seconds: 10
+run_retries:
+  enabled: true
+  max_retries: 3
+  retry_on_asset_or_op_failure: false
+
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 1

@@ -6,8 +6,9 @@ from pathlib import Path
 import dagster as dg
 
 from dagster_project.assets import database_asset, study_assets
-from dagster_project.environment import DATA_DIR_VARIABLE, DEFAULT_DATA_DIR, UI_URL_VARIABLE, WATCH_VARIABLE
+from dagster_project.environment import UI_URL_VARIABLE, WATCH_VARIABLE
 from dagster_project.jobs import study_jobs, study_schedule
+from dagster_project.liveness import locking_executor, served_data_dir
 from dagster_project.sensors import folder_sensor, reload_sensor
 from dagster_project.watcher import Watcher
 from mcwva.pipeline.studies import known_studies
@@ -29,7 +30,7 @@ def build_definitions(
         schedules=[schedule for item in known if (schedule := study_schedule(item, jobs[item.name]))],
         sensors=[*sensors, *([reload_sensor(known, data_dir, ui_url)] if ui_url else [])],
         # A step in a process of its own spends seconds on imports. Parallelism is across runs.
-        executor=dg.in_process_executor,
+        executor=locking_executor(data_dir),
     )
 
 
@@ -37,7 +38,7 @@ def build_definitions(
 def defs() -> dg.Definitions:
     watched = os.environ.get(WATCH_VARIABLE)
     return build_definitions(
-        DataDir.at(os.environ.get(DATA_DIR_VARIABLE) or DEFAULT_DATA_DIR),
+        served_data_dir(),
         Path(watched) if watched else None,
         os.environ.get(UI_URL_VARIABLE),
     )

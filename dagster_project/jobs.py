@@ -5,14 +5,13 @@ from pathlib import Path
 import dagster as dg
 
 from dagster_project.launch import Request, run_study
+from dagster_project.run_queue import STUDY_FILE_TAG
 from dagster_project.watcher import Watcher
 from mcwva.errors import InputError, StoreError
 from mcwva.notes import Note
 from mcwva.pipeline.studies import KnownStudy
 from mcwva.store.catalog import slug
 from mcwva.store.directory import DataDir
-
-STUDY_FILE_TAG = "mcwva/study_file"
 
 
 class StudyFile(dg.Config):

@@ -7,7 +7,8 @@ from urllib.parse import urlsplit
 import dagster as dg
 
 from dagster_project.home import LOCATION
-from dagster_project.jobs import STUDY_FILE_TAG, run_config
+from dagster_project.jobs import run_config
+from dagster_project.run_queue import STUDY_FILE_TAG
 from mcwva.errors import InputError
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipes

@@ -1,0 +1,50 @@
+# Dagster's settings without workers. They differ from ../celery/dagster.yaml in the launcher alone.
+telemetry:
+  enabled: false
+# The welcome dialog loads a video and a sign-up form from other hosts.
+nux:
+  enabled: false
+
+storage:
+  postgres:
+    postgres_db:
+      # SQLAlchemy would otherwise choose a driver that dagster-postgres does not support.
+      scheme: postgresql+psycopg2
+      hostname:
+        env: MCWVA_POSTGRES_HOST
+      username: dagster
+      password:
+        env: MCWVA_POSTGRES_PASSWORD
+      db_name: dagster
+
+# Capturing a step's output starts two more processes, and steps print nothing.
+compute_logs:
+  module: dagster._core.storage.noop_compute_log_manager
+  class: NoOpComputeLogManager
+
+run_coordinator:
+  module: dagster_project.run_queue
+  class: RunQueue
+  config:
+    max_concurrent_runs:
+      env: MCWVA_MAX_RUNS
+    dequeue_interval_seconds: 2
+
+run_launcher:
+  module: dagster_project.run_queue
+  class: LocalLauncher
+
+# A run whose process was killed is failed, and tried again. One that fails by itself is not.
+run_monitoring:
+  enabled: true
+  poll_interval_seconds: 10
+  start_timeout_seconds: 600
+run_retries:
+  enabled: true
+  max_retries: 3
+  retry_on_asset_or_op_failure: false
+
+retention:
+  sensor:
+    purge_after_days:
+      skipped: 1
