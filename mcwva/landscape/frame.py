@@ -31,6 +31,7 @@ MAX_CELLS = 16_000_000
 MIN_CELL_SIZE_M = 0.1
 MAX_NORTH_OFFSET_DEG = 5.0
 
+_WIDEST_UTM_M = 2_000_000
 _SURROUNDINGS_SOURCE_CELLS = 512
 _SURROUNDINGS_SAMPLES = 65_536
 
@@ -71,6 +72,9 @@ def frame_of(raster: Placement, source: LandscapeSource) -> Frame:
     inside = _in_block(raster, block, grid)
     if source.clip is not None:
         inside &= _in_polygons(raster, source.clip, polygons, grid)
+    if _grid_crs(grid) != raster.crs and not raster.target and grid.cols * grid.cell_size_m > _WIDEST_UTM_M:
+        text = "The area is too wide for one UTM zone, so distances are distorted. Analyse a part of it."
+        notes.append(Note(text, warning=True))
     if grid.crs_wkt and abs(offset := true_north_deg(grid)) > MAX_NORTH_OFFSET_DEG:
         text = (
             f"True north is {abs(offset):.1f}° {'east' if offset > 0 else 'west'} of grid north here. Wind "

@@ -259,3 +259,9 @@ def test_clip_and_bounds_on_a_geographic_raster(tmp_path, layers):
     assert read(path, clip=clip, cell_size_m=10).has_data.sum() * 100 == pytest.approx(900**2 / 2, rel=0.02)
     half = read(path, bounds=[west, north - 20 * 3e-4, west + 48 * 4e-4, north], cell_size_m=10)
     assert half.has_data.sum() == pytest.approx(read(path, cell_size_m=10).has_data.sum() / 2, rel=0.02)
+
+
+def test_a_continent_in_degrees_is_too_wide_for_utm(tmp_path, layers):
+    path = write_tif(tmp_path / "a.tif", layers, crs="EPSG:4326", transform=Affine(1, 0, -125, 0, -0.5, 50))
+    assert "too wide" in warnings_of(read(path))
+    assert "too wide" not in warnings_of(read(path, bounds=[-110, 40, -105, 45]))
