@@ -41,7 +41,7 @@ def greedy(instance: Instance, budget: int, deadline: float, start: Iterable[int
             break
         chosen.append(best)
         ceilings[best] = 0
-        left[instance.cover(np.array([best])) > 0] = 0
+        left[instance.targets(best)] = 0
     return np.array(chosen, dtype=np.int64)
 
 
@@ -51,16 +51,16 @@ def swap(instance: Instance, chosen: IntVector, deadline: float) -> IntVector:
     cover = instance.cover(chosen)
     position = settled = 0
     while settled < len(chosen) and time.monotonic() < deadline:
-        site = chosen[position : position + 1]
-        own = instance.cover(site)
-        left = instance.weights * (cover == own)
-        loss = float(left[own > 0].sum())
+        own = instance.targets(chosen[position])
+        cover[own] -= 1
+        left = instance.weights * (cover == 0)
+        loss = float(left[own].sum())
         best = _best_addition(instance, left, instance.sizes.copy(), loss + LEAST_GAIN * instance.sizes[0])
-        if best is None or best == site[0]:
+        if best is None or best == chosen[position]:
             settled += 1
         else:
-            site[0], settled = best, 1
-            cover += instance.cover(site) - own
+            chosen[position], settled, own = best, 1, instance.targets(best)
+        cover[own] += 1
         position = (position + 1) % len(chosen)
     return chosen
 
@@ -72,10 +72,10 @@ def without_idle_sites(instance: Instance, chosen: IntVector) -> IntVector:
     alone = instance.scores(prefix_sums((cover == 1) & (instance.weights > 0)), chosen)
     keep = alone > 0
     for position in np.flatnonzero(~keep)[::-1]:
-        own = instance.cover(chosen[position : position + 1])
-        keep[position] = instance.weights[(own > 0) & (cover == 1)].any()
+        own = instance.targets(chosen[position])
+        keep[position] = instance.weights[own[cover[own] == 1]].any()
         if not keep[position]:
-            cover -= own
+            cover[own] -= 1
     return chosen[keep]
 
 

@@ -39,6 +39,11 @@ class Instance:
     def __len__(self) -> int:
         return len(self.sites)
 
+    @property
+    def pair_count(self) -> int:
+        """The number of candidate-target pairs, which is the size of the model."""
+        return int(self.scores(np.arange(len(self.weights) + 1.0)).sum())
+
     def scores(self, prefix: FloatVector, candidates: IntVector | slice = slice(None)) -> FloatVector:
         """For each candidate, the sum over its targets of the values behind `prefix_sums`."""
         first, *others = (
@@ -53,6 +58,13 @@ class Instance:
         """For each target, the sum of `amounts` (by default 1) over the candidates that cover it."""
         parts = [cover_totals(layer.footprints, layer.rows[candidates], amounts) for layer in self.layers]
         return parts[0] if len(parts) == 1 else np.concatenate(parts)
+
+    def targets(self, candidate: int) -> IntVector:
+        """The targets that one candidate covers."""
+        present = [layer for layer in self.layers if layer.rows[candidate] >= 0]
+        return np.concatenate(
+            [each.first_target + each.footprints.cells(each.rows[candidate]) for each in present]
+        )
 
     def value(self, candidates: IntVector) -> float:
         """The weight that these candidates cover together."""

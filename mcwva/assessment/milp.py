@@ -29,6 +29,7 @@ HANDOVER_S = 0.7
 HANDOVER_S_PER_NONZERO = 1e-6
 # With more targets than this, the first linear programme is solved far sooner by interior point.
 INTERIOR_POINT_TARGETS = 3_000
+FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 _CHILD = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {0}; {0}.serve()"
 
 
@@ -89,8 +90,7 @@ def _solve(model: Model, goal: Goal) -> Answer:
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         problem.solve(solver=cp.HIGHS, highs_options=_options(model, goal))
     info = problem.solver_stats.extra_stats
-    found = z.value is not None and math.isfinite(info.objective_function_value)
-    if not found:
+    if z.value is None or info.primal_solution_status != FEASIBLE:
         return Answer()
     chosen = np.flatnonzero(z.value > 0.5)
     # CVXPY hands HiGHS the negated objective.

@@ -23,7 +23,7 @@ Status = Literal["optimal", "within_gap", "time_limit"]
 
 MAX_UNPRESOLVED_PAIRS = 5_000_000
 # The nonzeros that HiGHS is given on each try. The last bounds its memory.
-MODEL_SIZES = (60_000, 400_000, 2_000_000)
+MODEL_SIZES = (60_000, 300_000, 1_000_000)
 # A model that lacks some candidates can prove little, so it is only searched briefly, for better sites.
 CORE_NODES = 20
 # What may be spent past the deadline so that there is always an answer.
@@ -73,6 +73,8 @@ def _search_presolved(instance: Instance, goal: Goal) -> tuple[IntVector, float]
     for nonzeros in MODEL_SIZES:
         presolve.run()
         core, merged = _core(presolve, 0 if goal.is_late() else nonzeros)
+        if merged.pair_count > MODEL_SIZES[-1]:
+            break
         start = merged.positions(presolve.instance.sites[presolve.chosen])
         last = core.all() or nonzeros == MODEL_SIZES[-1]
         model = Model(merged.to_sparse(), merged.weights, goal.budget, start, None if last else CORE_NODES)
@@ -95,7 +97,7 @@ def _core(presolve: Presolve, nonzeros: int) -> tuple[BoolVector, Instance]:
             count //= 4
             continue
         merged, _ = merge_targets(presolve.instance.take(core))
-        excess = merged.layers[0].footprints.pair_count / max(1, nonzeros)
+        excess = merged.pair_count / max(1, nonzeros)
         if count == 0 or excess <= 1:
             return core, merged
         # More candidates also split the targets more finely, so nonzeros grow about as their square.
@@ -115,7 +117,7 @@ def _search_verbatim(instance: Instance, goal: Goal) -> tuple[IntVector, float]:
 
 
 def _extended(goal: Goal) -> Goal:
-    return replace(goal, deadline=time.monotonic() + LAST_STEP_S)
+    return replace(goal, deadline=max(goal.deadline, time.monotonic() + LAST_STEP_S))
 
 
 def _refuse_large_model(scenarios: Sequence[Footprints]) -> None:
