@@ -7,7 +7,7 @@ from typing import Any
 import dagster as dg
 
 from dagster_project.metadata import column_schema, describe
-from dagster_project.partitions import partition_key, partition_mapping, partitions_def
+from dagster_project.partitions import dependencies, partition_key, partitions_def
 from dagster_project.watcher import Watcher
 from mcwva.errors import StoreError
 from mcwva.notes import Note
@@ -161,11 +161,8 @@ def _report_asset(study: Study, data_dir: DataDir) -> dg.AssetsDefinition:
 def _declaration(layout: Recipes, stage: Stage) -> dict[str, Any]:
     study = layout.study
     deps = [
-        dg.AssetDep(
-            asset_key(study.name, upstream.name), partition_mapping=partition_mapping(layout, upstream, stage)
-        )
-        for upstream in stage.inputs
-        if layout.cases(upstream)
+        dg.AssetDep(asset_key(study.name, upstream.name), partition_mapping=mapping)
+        for upstream, mapping in dependencies(layout, stage).items()
     ]
     if stage is stages.REACHABILITY and study.reachability_shards > 1:
         deps.append(dg.AssetDep(asset_key(study.name, SHARDS)))

@@ -11,6 +11,7 @@ from dagster._core.errors import DagsterExecutionInterruptedError
 
 from dagster_project.assets import DATABASE, REPORT, SHARDS, asset_key, database_asset, study_assets
 from dagster_project.home import LOCATION
+from dagster_project.liveness import WRITER_TAG
 from dagster_project.partitions import partition_key
 from dagster_project.watcher import Watcher
 from mcwva.pipeline import stages
@@ -18,8 +19,6 @@ from mcwva.pipeline.cases import Case
 from mcwva.pipeline.materialize import data_version
 from mcwva.pipeline.recipes import Recipes
 from mcwva.pipeline.stages import Stage
-
-_WRITER_TAG = "mcwva/writer"
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,9 @@ def drive(
         _fail_orphans(recipes, instance)
         tags = {
             "mcwva/study": study.name,
-            _WRITER_TAG: lease.name,
+            WRITER_TAG: lease.name,
+            # The daemon cannot launch these runs again. It retries the job that drives them.
+            "dagster/max_retries": "0",
             ".dagster/repository": f"__repository__@{LOCATION}",
         }
         for title, runs in _phases(recipes, instance, with_plans, with_report):
@@ -136,7 +137,7 @@ def _fail_orphans(recipes: Recipes, instance: dg.DagsterInstance) -> None:
     )
     with recipes.data_dir.writers_held_back() as live:
         orphans = [
-            run.run_id for run in unfinished if _WRITER_TAG in run.tags and run.tags[_WRITER_TAG] not in live
+            run.run_id for run in unfinished if WRITER_TAG in run.tags and run.tags[WRITER_TAG] not in live
         ]
     # A run may have ended in order since it was listed.
     for run in filter(None, map(instance.get_run_by_id, orphans)):

@@ -11,7 +11,7 @@ import dagster as dg
 from mcwva.pipeline import cases as axes
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipes
-from mcwva.pipeline.stages import Stage
+from mcwva.pipeline.stages import BURN_PROBABILITY, CELL_VALUES, Stage
 
 
 def partition_key(partition: Case) -> str | None:
@@ -33,7 +33,17 @@ def partitions_def(recipes: Recipes, stage: Stage) -> dg.PartitionsDefinition | 
     return dg.MultiPartitionsDefinition(static) if len(static) > 1 else static["scenario"]
 
 
-def partition_mapping(recipes: Recipes, upstream: Stage, downstream: Stage) -> dg.PartitionMapping | None:
+def dependencies(recipes: Recipes, stage: Stage) -> dict[Stage, dg.PartitionMapping | None]:
+    """The stage's upstream assets, each with the mapping to the partitions that it reads."""
+    upstream = [source for source in stage.inputs if recipes.cases(source)]
+    if _second_dimension(recipes.partitions(stage)[0]):
+        # Dagster cannot map landscapes onto one dimension of a multi-partition. The values reach
+        # these assets by way of a scenario's burn probability, which changes whenever they do.
+        upstream = [BURN_PROBABILITY if source is CELL_VALUES else source for source in upstream]
+    return {source: _mapping(recipes, source, stage) for source in upstream}
+
+
+def _mapping(recipes: Recipes, upstream: Stage, downstream: Stage) -> dg.PartitionMapping | None:
     """Which partitions of `upstream` each of `downstream` reads; None where Dagster's default is exact."""
     if axes.LANDSCAPE not in (upstream.partition, downstream.partition) or not downstream.partition:
         return None
