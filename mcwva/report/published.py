@@ -16,6 +16,7 @@ from mcwva.grid import Grid
 from mcwva.store import records
 from mcwva.store.publish import open_database
 from mcwva.store.schema import CASE, Column
+from mcwva.study.weather import Wind
 
 Row = dict[str, Any]
 
@@ -33,6 +34,8 @@ class PublishedStudy:
         self.name = name
         self.settings: Row = json.loads(self.rows("studies")[0]["settings"])
         self.landscapes: dict[str, Row] = {item["name"]: item for item in self.settings["landscapes"]}
+        # FlamMap's grids have a label but no settings.
+        self.winds: dict[str, Row] = {Wind(**item).label: item for item in self.settings["winds"]}
         self.grids = {row["landscape"]: _grid(row) for row in self.rows("landscapes")}
 
     def table(self, relation: str, columns: str = "*", order: str = "", **selection: Any) -> pa.Table:

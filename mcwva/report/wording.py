@@ -1,8 +1,87 @@
 """Numbers and names as a reader would say them."""
 
+import math
+from collections.abc import Sequence
 from decimal import Decimal
+from typing import TypeVar
+
+_ACRES_PER_HA = 2.471054
+_COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
+
+Item = TypeVar("Item")
 
 
 def exact(value: float) -> str:
     """The shortest decimal that tells `value` from every other, with no exponent."""
     return f"{Decimal(repr(value)).normalize():f}"
+
+
+def number(value: float, digits: int = 3) -> str:
+    """At least `digits` significant digits, and every digit before the point."""
+    if value == 0:
+        return "0"
+    if not 1e-6 <= abs(value) < 1e15:
+        return f"{value:.{digits}g}"
+    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    text = f"{value:,.{decimals}f}"
+    return (text.rstrip("0").rstrip(".") if decimals else text).replace("-", "−")
+
+
+def brief(value: float, digits: int = 4) -> str:
+    """A number in few characters, for an axis or a legend."""
+    for size, suffix in ((1e12, "T"), (1e9, "G"), (1e6, "M"), (1e3, "k")):
+        if abs(value) >= max(size, 1e4):
+            return f"{number(value / size, digits)}{suffix}"
+    return number(value, digits)
+
+
+def percent(value: float) -> str:
+    """Two digits, or as many more as keep a little from reading as none, and nearly all as all."""
+    if 0 < abs(value) < 0.001:
+        return "under 0.001%"
+    if 99.5 <= value < 100 - 1e-7:
+        return f"{math.floor(value * 100) / 100:g}%"
+    return f"{number(value, 2)}%"
+
+
+def area(hectares: float) -> str:
+    return f"{number(hectares)} ha ({number(hectares * _ACRES_PER_HA)} acres)"
+
+
+def distance(metres: float) -> str:
+    return f"{number(metres / 1000)} km" if metres >= 1000 else f"{number(metres)} m"
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{number(count, 6)} {noun}{'' if count == 1 else 's'}"
+
+
+def fires(count: int) -> str:
+    return "one fire" if count == 1 else f"{count:,} fires at once"
+
+
+def compass(azimuth_deg: float) -> str:
+    return _COMPASS[round(azimuth_deg / 45) % 8]
+
+
+def listed(items: Sequence[str], most: int = 8) -> str:
+    """`a, b and c`, or the first few and a count of the rest."""
+    shown = [*items[: most - 1], f"{len(items) - most + 1:,} more"] if len(items) > most else list(items)
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def clipped(text: str, length: int) -> str:
+    """Shortened in the middle, as names often differ only at their ends."""
+    half = length // 2
+    return text if len(text) <= length else f"{text[:half]}…{text[half + 1 - length :]}"
+
+
+def spread_over(items: Sequence[Item], most: int) -> list[Item]:
+    """At most `most` of the items, evenly spaced, with the first and the last."""
+    if len(items) <= most:
+        return list(items)
+    return [items[round(index * (len(items) - 1) / (most - 1))] for index in range(most)]

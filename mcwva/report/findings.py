@@ -1,0 +1,205 @@
+"""What the study found, in plain words, and the reasons to read it with care."""
+
+from collections.abc import Iterator, Sequence
+from statistics import fmean
+
+from mcwva.report import wording
+from mcwva.report.blocks import Section, Text
+from mcwva.report.place import Place
+from mcwva.report.published import PublishedStudy, Row, labels_of
+from mcwva.report.treatment_section import budget_name, comparisons, plan_target
+
+# Below this ratio of worst to random loss, the page does not say that the place of ignition matters.
+_RATIO_THAT_MATTERS = 1.25
+_MAX_WARNINGS = 4
+
+
+def findings_section(study: PublishedStudy, places: Sequence[Place], shown: Sequence[Place]) -> Section:
+    """`shown` are the landscapes that the page has maps of."""
+    blocks = [*_headline(places), *_synthetic(places)]
+    for place in shown:
+        blocks += [Text(_landscape(place), f"{place.name}."), *_treatments(place), *_plans(place)]
+    if len(shown) < len(places):
+        blocks.append(
+            Text(
+                f"To keep this page small, it maps {len(shown)} of the {len(places):,} landscapes: first "
+                "those with treatments, then those that lose the largest share. The tables cover the "
+                "others, and mcwva export writes maps of them all.",
+                tone="aside",
+            )
+        )
+    return Section("What the study found", [*blocks, *_unproven(study), *_warnings(study), _limits(study)])
+
+
+def _headline(places: Sequence[Place]) -> list[Text]:
+    results = [row for place in places for row in place.results]
+    ratios = [row["ratio"] for row in results if row["ratio"] is not None]
+    if not ratios:
+        text = "In the weather and the time studied, no fire reaches anything of value."
+        return [Text(text, tone="headline")]
+    ratio = fmean(ratios)
+    verdict = (
+        "Where a fire starts matters."
+        if ratio >= _RATIO_THAT_MATTERS
+        else "Where a fire starts makes little difference here."
+    )
+    at_least = "" if all(row["status"] == "optimal" for row in results) else "at least "
+    text = (
+        f"{verdict} Fires that start in the worst places do {at_least}{_multiple(ratio)} times the damage "
+        "of fires that start at random."
+    )
+    if len(ratios) == 1:
+        return [Text(text, tone="headline")]
+    which = "" if len(ratios) == len(results) else " in which anything of value can burn"
+    basis = (
+        f"That is the average over the {len(ratios):,} untreated cases{which}, which range from "
+        f"{_multiple(min(ratios))} to {_multiple(max(ratios))} times. A case is one landscape, wind, "
+        "duration and number of fires."
+    )
+    return [Text(text, tone="headline"), Text(basis, tone="aside")]
+
+
+def _multiple(ratio: float) -> str:
+    return f"{ratio:,.{1 if ratio < 10 else 0}f}"
+
+
+def _landscape(place: Place) -> str:
+    fewest, most = place.featured[0], place.featured[-1]
+    weather = wording.sentence(place.weather(place.wind, place.duration_h))
+    if fewest["worst_value"] == 0 and fewest["status"] == "optimal":
+        return f"{weather}, no fire reaches anything of value."
+    sites = place.rows("ignition_sites", **_case(fewest))
+    if fewest["ignitions"] == 1 and sites:
+        subject = (
+            f"one fire in the worst place, in the {place.whereabouts(sites[0]['cell'])} of the map, burns"
+        )
+    else:
+        subject = f"{wording.fires(fewest['ignitions'])} in the worst places burn"
+    text = (
+        f"{weather}, {subject} {_at_least(fewest)}{place.loss(fewest['worst_value'])}. "
+        f"A random start burns {wording.percent(fewest['random_exact_pct'])} on average."
+    )
+    for share in [] if place.is_one_class else place.rows("class_results", **_case(fewest))[:3]:
+        text += (
+            f" Of {share['value_class']}, that worst case burns {wording.percent(share['worst_pct'])}, "
+            f"and a random start {wording.percent(share['random_exact_pct'])}."
+        )
+    if most is not fewest:
+        text += (
+            f" With {wording.fires(most['ignitions'])}, the worst case burns "
+            f"{_at_least(most)}{wording.percent(most['worst_pct'])} of {place.stake}, against "
+            f"{wording.percent(most['random_exact_pct'])} at random."
+        )
+    return text
+
+
+def _case(result: Row) -> Row:
+    return {key: value for key, value in labels_of(result).items() if key != "landscape"}
+
+
+def _at_least(result: Row) -> str:
+    return "" if result["status"] == "optimal" else "at least "
+
+
+def _treatments(place: Place) -> Iterator[Text]:
+    if not (alternatives := comparisons(place)):
+        return
+    best = alternatives[0]
+    name = f"{best['treatment']} ({wording.number(best['treated_ha'])} ha)"
+    subject = (
+        f"The alternative {name}"
+        if len(alternatives) == 1
+        else f"The best of {len(alternatives)} alternatives, {name},"
+    )
+    worst = f"the worst case{'' if best['is_proven'] else ' found'} of {wording.fires(best['ignitions'])}"
+    yield Text(
+        f"{subject} {_change(worst, best['worst_reduction_pct'])}, and "
+        f"{_change('the mean random loss', best['random_reduction_pct'])}.",
+        f"{place.name}, treated.",
+    )
+
+
+def _change(what: str, reduction_pct: float | None) -> str:
+    if reduction_pct is None or abs(reduction_pct) < 1e-6:
+        return f"leaves {what} as it is"
+    return f"{'cuts' if reduction_pct > 0 else 'raises'} {what} by {wording.percent(abs(reduction_pct))}"
+
+
+def _plans(place: Place) -> Iterator[Text]:
+    if not (plans := place.rows("treatment_plans")):
+        return
+    worst = "the worst case" if all(plan["status"] == "optimal" for plan in plans) else "the worst case found"
+    first, *rest = wording.spread_over(plans, 3)
+
+    def treating(plan: Row) -> str:
+        return f"{wording.number(plan['treated_ha'])} ha (a budget of {budget_name(plan)})"
+
+    clauses = [f"treating {treating(first)} {_change(worst, first['reduction_pct'])}"]
+    clauses += [f"{treating(plan)} {_change('it', plan['reduction_pct'])}" for plan in rest]
+    yield Text(f"Against {plan_target(place, first)}, {'; '.join(clauses)}.", f"{place.name}, with a plan.")
+
+
+def _synthetic(places: Sequence[Place]) -> Iterator[Text]:
+    names = [place.name for place in places if place.is_synthetic]
+    if len(names) == len(places):
+        yield Text(
+            "This study's landscapes are made up, and describe no real place.", "Synthetic data.", "caution"
+        )
+    elif names:
+        yield Text(
+            f"These are made up, and describe no real place: {wording.listed(names)}.",
+            "Synthetic data.",
+            "caution",
+        )
+
+
+def _unproven(study: PublishedStudy) -> Iterator[Text]:
+    solved = [
+        row
+        for relation, columns in (
+            ("results", "status, worst_value, bound_value"),
+            ("expected_results", "status, worst_value, bound_value"),
+            ("treatment_plans", "status, worst_after AS worst_value, bound_after AS bound_value"),
+        )
+        for row in study.rows(relation, columns)
+    ]
+    unproven = [row for row in solved if row["status"] != "optimal"]
+    if not unproven:
+        return
+    gaps = [100 * (row["bound_value"] / row["worst_value"] - 1) for row in unproven if row["worst_value"]]
+    bound = f", by up to {wording.percent(max(gaps))} of the loss shown" if len(gaps) == len(unproven) else ""
+    yield Text(
+        f"In {len(unproven):,} of {wording.counted(len(solved), 'case')} the solver stopped at its time "
+        "limit or its allowed gap. There the page shows the worst ignitions found, and the true worst case "
+        f"may lose more{bound}. For a proof, raise solver.time_limit_s and set solver.gap to 0.",
+        "Not every worst case is proven.",
+        "caution",
+    )
+
+
+def _warnings(study: PublishedStudy) -> Iterator[Text]:
+    landscapes: dict[str, list[str]] = {}
+    for row in study.rows("notes", "DISTINCT landscape, note", is_warning=True):
+        landscapes.setdefault(row["note"], []).append(row["landscape"])
+    for note, names in list(landscapes.items())[:_MAX_WARNINGS]:
+        yield Text(note, f"Warning on {wording.listed(names, 4)}.", "caution")
+    if len(landscapes) > _MAX_WARNINGS:
+        yield Text(
+            "The notes under Inputs hold "
+            f"{wording.counted(len(landscapes) - _MAX_WARNINGS, 'more warning')}.",
+            tone="caution",
+        )
+
+
+def _limits(study: PublishedStudy) -> Text:
+    directions = study.settings["spread"]["directions"]
+    graph = (
+        "Fire spreads here in 8 directions, which understates its size"
+        if directions == 8
+        else f"Fire spreads here in {directions} directions"
+    )
+    return Text(
+        f"These are model results for comparing places and treatments, not a forecast. {graph}, with no "
+        "spotting, no suppression and no change of weather. See Assumptions.",
+        tone="aside",
+    )
