@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -64,8 +65,8 @@ def stalled_share(graph: SpreadGraph, duration_min: float) -> float:
     """The share of ignitable cells whose fire cannot leave its first cell: a sign of too coarse a grid."""
     if not graph.ignitable.any():
         return 0.0
-    spreads = (graph.minutes <= np.float64(checked_duration(duration_min))).any(axis=2)
-    return float(np.mean(~spreads[graph.ignitable]))
+    quickest_min = reduce(np.minimum, np.moveaxis(graph.minutes, 2, 0))
+    return float(np.mean(quickest_min[graph.ignitable] > np.float64(checked_duration(duration_min))))
 
 
 def _terrain(landscape: Landscape | None, shape: tuple[int, int]) -> tuple[FloatGrid, FloatGrid]:

@@ -21,8 +21,9 @@ from mcwva.threads import thread_count
 # Sources go column by column along strips of this height, so any LANES in a row are nearly a square.
 _STRIP_ROWS = 6
 
+# Smaller chunks would spend their time on setting up tables and files.
 _MOST_CHUNK_SOURCES, _FEWEST_CHUNK_SOURCES = 4096, 512
-_MOST_CHUNK_PAIRS = 1 << 30
+_MOST_CHUNK_PAIRS = 1 << 33
 _MOST_TASK_GROUPS = 8
 _WORKSPACES_BYTES = 4 << 30
 
@@ -47,7 +48,7 @@ def ordered_sources(graph: SpreadGraph) -> IntVector:
 def source_chunks(graph: SpreadGraph) -> list[IntVector]:
     """The ignitable cells, as chunks of neighbours that depend on the graph alone.
 
-    Chunks are smaller on a large grid, where one fire may be larger.
+    Chunks are smaller past two million cells, where one fire may be that large.
     """
     cells = ordered_sources(graph)
     size = _MOST_CHUNK_SOURCES

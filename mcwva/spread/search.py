@@ -168,7 +168,7 @@ def _spread(
 
 
 @_inner
-def _bucket_of(elapsed_ticks: int) -> int:
+def _bucket_of(elapsed_ticks: int) -> np.integer:
     """The leading bits of a float32 are its logarithm, with the exponent's bias of 127."""
     leading_bits = np.float32(elapsed_ticks + 1).view(np.int32) >> (23 - _OCTAVE_BITS)
     return _BUCKETS + (127 << _OCTAVE_BITS) - leading_bits
@@ -234,7 +234,7 @@ def _end_runs(cells: IntVector, burning: IntGrid, count: int, cell: int) -> int:
 def _outline(cells: IntVector, burning: IntVector) -> tuple[IntVector, IntVector]:
     """The places where runs begin or end, as `cell << LANES | lanes`, and the runs of each lane."""
     changes = np.empty(len(cells), np.int64)
-    count, before = 0, 0
+    count, before = 0, np.int64(0)
     for i in range(len(cells)):
         now = np.int64(burning[i])
         changes[count] = np.int64(cells[i]) << LANES | (now ^ before)

@@ -105,7 +105,8 @@ def test_a_fire_larger_than_the_longest_run_is_whole():
         np.testing.assert_array_equal(footprints.cells(index), np.arange(160_000))
 
 
-def test_chunks_shrink_as_the_landscape_grows():
+def test_chunks_shrink_as_the_landscape_grows(monkeypatch):
+    monkeypatch.setattr(reachability, "_MOST_CHUNK_PAIRS", 1 << 30)
     paper, large = (source_chunks(build_graph(behavior_of(np.ones((n, n))))) for n in (35, 800))
     assert [len(chunk) for chunk in paper] == [1225]
     assert max(map(len, large)) == 1024
