@@ -77,6 +77,7 @@ class Plan(Settings):
     ] = ()
     units: TreatmentUnits | None = None
     time_limit_s: Annotated[Positive, Field(le=7 * 86_400)] = 300.0
+    effort: Annotated[Positive, Field(le=1000)] = 1.0
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 1
 
     @model_validator(mode="after")
