@@ -33,7 +33,7 @@ def write_runs(path: Path, footprints: Footprints) -> None:
     columns = [np.repeat(footprints.sources, run_counts), footprints.starts, footprints.lengths]
     with Path(path).open("wb") as file:
         pq.write_table(
-            pa.table(columns, schema=RUNS_SCHEMA),
+            pa.Table.from_arrays(list(map(_to_arrow, columns, RUNS_SCHEMA)), schema=RUNS_SCHEMA),
             file,
             row_group_size=_ROW_GROUP_RUNS,
             # Neighbouring fires share most of their runs, so plain values compress well. Delta and
@@ -65,6 +65,14 @@ def read_runs(paths: Sequence[Path], cell_count: int) -> Footprints:
     return Footprints(cell_count, sources, offsets, starts, lengths)
 
 
+def _to_arrow(values: IntVector, field: pa.Field) -> pa.Array:
+    """Not `pa.array`, which imports pandas and so takes longer than a small study's whole search."""
+    dtype = np.uint16 if field.type == pa.uint16() else np.int32
+    return pa.Array.from_buffers(
+        field.type, len(values), [None, pa.py_buffer(np.ascontiguousarray(values, dtype))]
+    )
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[pq.ParquetFile]:
     try:
@@ -94,10 +102,10 @@ def _read_into(
     done, previous = 0, -1
     with _opened(path) as parquet:
         for group in range(parquet.num_row_groups):
-            table = parquet.read_row_group(group, use_threads=False)
+            table = parquet.read_row_group(group, use_threads=False).combine_chunks()
             if not len(table):
                 continue
-            source, start, length = (column.to_numpy() for column in table.columns)
+            source, start, length = (np.from_dlpack(column.chunk(0)) for column in table.columns)
             first_runs = np.flatnonzero(np.append(source[0] != previous, source[1:] != source[:-1]))
             # Compiled code indexes with these values unchecked.
             if (
