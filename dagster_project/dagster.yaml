@@ -1,9 +1,13 @@
 # Dagster's settings for one machine. mcwva copies this file into each new data directory.
 telemetry:
   enabled: false
-# The welcome dialog loads a video and a sign-up form from other hosts.
+# The welcome dialog links to other hosts, and has a sign-up form.
 nux:
   enabled: false
+
+# The UI shows every event. The console would too, by default.
+python_logs:
+  python_log_level: INFO
 
 # One file for all runs. The default, a file a run, triples the cost of a short run.
 event_log_storage:

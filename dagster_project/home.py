@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from dagster_project.environment import HOME_VARIABLE
+from dagster_project.environment import DATA_DIR_VARIABLE, HOME_VARIABLE
 from mcwva.errors import InputError
 from mcwva.store.directory import DataDir
 from mcwva.store.files import replacing
@@ -19,8 +19,12 @@ LOCATION = "mcwva"
 
 
 def dagster_home(data_dir: DataDir) -> Path:
-    """The folder with `dagster.yaml`: the deployment's if `MCWVA_DAGSTER_HOME` names one, else our own."""
-    if setting := os.environ.get(HOME_VARIABLE):
+    """The folder with `dagster.yaml`: the deployment's if `MCWVA_DAGSTER_HOME` names one, else our own.
+
+    A deployment serves one data directory. It would take the runs of any other for dead ones.
+    """
+    served = Path(os.environ.get(DATA_DIR_VARIABLE) or data_dir.root).resolve()
+    if (setting := os.environ.get(HOME_VARIABLE)) and served == data_dir.root:
         if not (Path(setting) / "dagster.yaml").is_file():
             raise InputError(
                 f"{HOME_VARIABLE} is {setting}, which holds no dagster.yaml. Correct or unset it."

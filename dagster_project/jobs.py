@@ -57,9 +57,11 @@ def study_jobs(studies: list[KnownStudy], data_dir: DataDir) -> dict[str | None,
     }
     for known in studies:
         description = f"Brings every asset of {known.name} up to date, and publishes it."
+        if known.fault:
+            description = f"{description if known.study else 'This study cannot run:'} {known.fault}"
         jobs[known.name] = study.to_job(
             f"study_{slug(known.name)}",
-            f"This study cannot run: {known.fault}" if known.fault else description,
+            description,
             config=run_config(known.file),
             run_tags={STUDY_FILE_TAG: str(known.file)},
         )

@@ -48,7 +48,7 @@ def locking_executor(data_dir: DataDir) -> dg.ExecutorDefinition:
                 Path(lock.lock_file).unlink(missing_ok=True)
 
     return dg.ExecutorDefinition(
-        "in_process", executor_creation_fn=lambda _: LockingExecutor(RetryMode.ENABLED)
+        "in_process", config_schema={}, executor_creation_fn=lambda _: LockingExecutor(RetryMode.ENABLED)
     )
 
 
@@ -68,7 +68,8 @@ class LockWatchingLauncher(RunLauncher):
         if _is_alive(run, data_dir):
             self._first_missed.pop(run.run_id, None)
             return CheckRunHealthResult(WorkerStatus.RUNNING)
-        if time.monotonic() - self._first_missed.setdefault(run.run_id, time.monotonic()) < GRACE_S:
+        now = time.monotonic()
+        if now - self._first_missed.setdefault(run.run_id, now) < GRACE_S:
             return CheckRunHealthResult(WorkerStatus.RUNNING)
         del self._first_missed[run.run_id]
         Path(run_lock(data_dir, run.run_id).lock_file).unlink(missing_ok=True)

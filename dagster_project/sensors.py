@@ -9,7 +9,7 @@ import dagster as dg
 from dagster_project.home import LOCATION
 from dagster_project.jobs import run_config
 from dagster_project.run_queue import STUDY_FILE_TAG
-from mcwva.errors import InputError
+from mcwva.errors import InputError, StoreError
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipes
 from mcwva.pipeline.stages import RESULTS, TREATMENT_PLANS
@@ -24,15 +24,19 @@ def folder_sensor(folder: Path, data_dir: DataDir, job: dg.JobDefinition) -> dg.
     @dg.sensor(job=job, minimum_interval_seconds=30, default_status=dg.DefaultSensorStatus.RUNNING)
     def watched_studies(context: dg.SensorEvaluationContext) -> dg.SensorResult:
         """Runs each study in the watched folder when it, or a file that it names, is new or has changed."""
+        if not folder.is_dir():
+            return dg.SensorResult(skip_reason=f"{folder}: no such folder.")
         requested = json.loads(context.cursor or "{}")
         states, requests, faults = {}, [], []
         owners = {catalog.slug(known.name): known.file for known in known_studies(data_dir) if known.study}
         for file in _study_files(folder):
             try:
                 states[file.name], is_current = _state(file, data_dir, owners)
-            except InputError as error:
+            except (InputError, StoreError) as error:
                 faults.append(str(error))
-                context.log.warning(str(error))
+                states[file.name] = digest(str(error))
+                if requested.get(file.name) != states[file.name]:
+                    context.log.warning(str(error))
                 continue
             # A state is requested once, so a study that fails is not run in a loop.
             if not is_current and requested.get(file.name) != states[file.name]:

@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import signal
 import socket
 import sys
 from pathlib import Path
@@ -48,17 +49,12 @@ def ui(
         typer.echo("Warning: the UI has no login, and worst-case maps are sensitive.", err=True)
     typer.echo(f"The Dagster UI is starting at {url}. Ctrl-C stops it.")
     sys.stdout.flush()
-    options = [
-        "-w",
-        str(bundled_path("workspace.yaml")),
-        "--host",
-        host,
-        "--port",
-        str(port),
-        "--log-level",
-        "warning",
-    ]
-    os.execv(sys.executable, [sys.executable, "-m", "dagster", "dev", *options])
+    # Dagster would advise `dg dev`, which needs another package and a project folder.
+    python = [sys.executable, "-W", "ignore:Function `dev_command` is superseded"]
+    options = [f"--workspace={bundled_path('workspace.yaml')}", f"--host={address}", f"--port={port}"]
+    # A script's background job inherits an ignored SIGINT, and Dagster would then ignore SIGTERM too.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+    os.execv(sys.executable, [*python, "-m", "dagster", "dev", *options, "--log-level=warning"])
 
 
 def _free_address(host: str, port: int) -> ipaddress.IPv4Address:

@@ -1,9 +1,13 @@
 # Dagster's settings with workers. They differ from ../single/dagster.yaml in the launcher alone.
 telemetry:
   enabled: false
-# The welcome dialog loads a video and a sign-up form from other hosts.
+# The welcome dialog links to other hosts, and has a sign-up form.
 nux:
   enabled: false
+
+# The UI shows every event. The console would too, by default.
+python_logs:
+  python_log_level: INFO
 
 storage:
   postgres:
