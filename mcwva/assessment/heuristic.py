@@ -65,6 +65,20 @@ def swap(instance: Instance, chosen: IntVector, deadline: float) -> IntVector:
     return chosen
 
 
+def shake(instance: Instance, chosen: IntVector, tries: int, deadline: float) -> IntVector:
+    """Escape a local optimum: move two sites at random, repair by swaps, and keep what is no worse."""
+    random, value = np.random.default_rng(0), instance.value(chosen)
+    for _ in range(tries):
+        if time.monotonic() > deadline:
+            break
+        moved = random.permutation(chosen)
+        moved[-2:] = random.integers(len(instance), size=len(moved[-2:]))
+        moved = np.unique(swap(instance, moved, deadline))
+        if (moved_value := instance.value(moved)) >= value:
+            chosen, value = moved, moved_value
+    return chosen
+
+
 def without_idle_sites(instance: Instance, chosen: IntVector) -> IntVector:
     """Drop, smallest first, each site whose loss the others would cause anyway."""
     chosen = np.unique(chosen)

@@ -94,7 +94,7 @@ class Instance:
         for layer in self.layers:
             present = layer.rows >= 0
             footprints = layer.footprints.subset(layer.rows[present])
-            offsets = footprints.offsets[offsets_of(present)]
+            offsets = footprints.offsets[offsets_of(present.astype(np.int64))]
             blocks.append(
                 replace(footprints, sources=self.sites.astype(np.int32), offsets=offsets).to_sparse()
             )

@@ -89,7 +89,7 @@ def _solve(model: Model, goal: Goal) -> Answer:
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         problem.solve(solver=cp.HIGHS, highs_options=_options(model, goal))
-    info = problem.solver_stats.extra_stats
+    info: Any = problem.solver_stats.extra_stats
     if z.value is None or info.primal_solution_status != FEASIBLE:
         return Answer()
     chosen = np.flatnonzero(z.value > 0.5)

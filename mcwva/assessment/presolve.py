@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from mcwva.arrays import BoolVector, IntVector
-from mcwva.assessment.heuristic import greedy, swap
+from mcwva.assessment.heuristic import greedy, shake, swap
 from mcwva.assessment.instance import Instance
 from mcwva.assessment.reduction import dominated, merge_targets
 from mcwva.assessment.relaxation import Relaxation
@@ -18,6 +18,10 @@ FEW_RIVALS = 8
 MAX_COPIED_RUNS = 20_000_000
 # A sweep of swaps reads every run once for each site. Past this many, the time is better spent on the bound.
 MAX_SWEEP_RUNS = 200_000_000
+# When many candidates are left, random moves get sweeps of this many runs in all.
+MANY_CANDIDATES = 2_000
+SHAKE_RUNS = 1_000_000_000
+MAX_SHAKES = 60
 # Merging a pool's targets pays when there are more than this many.
 MANY_TARGETS = 20_000
 
@@ -58,10 +62,12 @@ class Presolve:
             self._drop_hopeless()
             few = len(self.instance) <= len(self.chosen) + FEW_RIVALS
             if few or self._relaxation.has_settled or self._goal.is_late():
-                return
+                break
             self._shrink()
             if rounds <= 4 or rounds % 4 == 0:
                 self._try_favourites()
+        if len(self.instance) > MANY_CANDIDATES and not self._goal.is_late():
+            self._search_widely()
 
     def offer(self, sites: IntVector) -> None:
         """Take these sites, improved by swaps, if they beat the best so far."""
@@ -119,6 +125,16 @@ class Presolve:
         favourites = np.argsort(-usage[core], kind="stable")[: budget // 2 + 1]
         self.offer(pool.sites[self._polished(pool, greedy(pool, budget, deadline, favourites))])
 
+    def _search_widely(self) -> None:
+        """Look for better sites by chance. Among thousands of ties, the relaxation has no favourites."""
+        tries = min(MAX_SHAKES, SHAKE_RUNS // _sweep_runs(self.instance, self.chosen))
+        self.offer(self.instance.sites[shake(self.instance, self.chosen, tries, self._goal.deadline)])
+
     def _polished(self, instance: Instance, chosen: IntVector) -> IntVector:
-        affordable = len(chosen) * (instance.run_counts().sum() + 4 * len(instance.weights)) <= MAX_SWEEP_RUNS
+        affordable = _sweep_runs(instance, chosen) <= MAX_SWEEP_RUNS
         return swap(instance, chosen, self._goal.deadline) if affordable else chosen
+
+
+def _sweep_runs(instance: Instance, chosen: IntVector) -> int:
+    """The work of trying to swap each site once, in runs read. A target costs about as much as four."""
+    return len(chosen) * (int(instance.run_counts().sum()) + 4 * len(instance.weights))

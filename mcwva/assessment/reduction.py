@@ -23,7 +23,7 @@ def merge_targets(instance: Instance) -> tuple[Instance, IntVector]:
     grouped = groups >= 0
     weights = np.bincount(groups[grouped], instance.weights[grouped]).astype(np.float64)
     # A group is represented by its first member, so a run maps to the leaders inside it: again a run.
-    ranks = offsets_of(leaders)
+    ranks = offsets_of(leaders.astype(np.int64))
     run_ends = instance.run_counts().cumsum()
     cuts = np.flatnonzero(np.diff(run_ends // RUNS_PER_CALL)) + 1
     parts = [_renumbered(instance.take(batch), ranks) for batch in np.split(np.arange(len(instance)), cuts)]
@@ -75,7 +75,7 @@ def _groups(instance: Instance) -> tuple[IntVector, BoolVector]:
     leaders = np.zeros(len(high), dtype=np.bool_)
     leaders[targets[opens]] = True
     groups = np.full(len(high), -1, dtype=np.int64)
-    groups[targets] = offsets_of(leaders)[targets[opens]][opens.cumsum() - 1]
+    groups[targets] = offsets_of(leaders.astype(np.int64))[targets[opens]][opens.cumsum() - 1]
     return groups, leaders
 
 

@@ -108,7 +108,7 @@ def _search_verbatim(instance: Instance, goal: Goal) -> tuple[IntVector, float]:
     """The paper's model as it stands. Greedy sites stand in only if HiGHS runs out of time."""
     by_site = np.argsort(instance.sites)
     answer = solve_model(Model(instance.to_sparse()[by_site], instance.weights, goal.budget), goal)
-    chosen = by_site[answer.chosen]
+    chosen: IntVector = by_site[answer.chosen]
     if answer.bound > goal.cutoff(instance.value(chosen)):
         chosen = max(chosen, greedy(instance, goal.budget, _extended(goal).deadline), key=instance.value)
     return instance.sites[chosen], min(

@@ -89,6 +89,16 @@ def test_a_model_too_large_for_highs_leaves_the_lagrangian_bound(values, monkeyp
     assert_honest(best, values)
 
 
+@VALUES
+def test_the_steps_kept_for_large_problems_keep_the_optimum(values, monkeypatch):
+    monkeypatch.setattr("mcwva.assessment.presolve.MANY_CANDIDATES", 0)
+    monkeypatch.setattr("mcwva.assessment.presolve.MANY_TARGETS", 0)
+    monkeypatch.setattr("mcwva.assessment.presolve.MAX_SWEEP_RUNS", 0)
+    monkeypatch.setattr(solve, "MODEL_SIZES", (100, 200, 10_000))
+    best = max_coverage(csr_array(REACH), values, 4)
+    assert (best.value, best.status) == (pytest.approx(brute_force(REACH, values, 4)), "optimal")
+
+
 def test_highs_is_not_called_when_even_the_best_sites_are_too_large_a_model(monkeypatch):
     monkeypatch.setattr(solve, "MODEL_SIZES", (3,))
     monkeypatch.setattr(solve, "solve_model", None)

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from mcwva.assessment import reduction
-from mcwva.assessment.heuristic import good_sites
+from mcwva.assessment.heuristic import good_sites, greedy, shake, swap
 from mcwva.assessment.instance import build_instance
 from mcwva.assessment.reduction import dominated, merge_targets
 from mcwva.assessment.relaxation import Relaxation
@@ -72,6 +72,16 @@ def test_no_single_swap_improves_good_sites(seed):
     assert value == pytest.approx(covered_value(reach, values, sites))
     assert value == pytest.approx(max(covered_value(reach, values, rows) for rows in swaps))
     assert value >= (1 - 1 / math.e) * brute_force(reach, values, 3)
+
+
+def test_shaking_escapes_local_optima():
+    escapes = 0
+    for seed in range(30):
+        instance, reach, values = problem(seed, "ones")
+        stuck = swap(instance, greedy(instance, 4, math.inf), math.inf)
+        assert instance.value(shake(instance, stuck, 40, math.inf)) == brute_force(reach, values, 4)
+        escapes += instance.value(stuck) < brute_force(reach, values, 4)
+    assert escapes > 0
 
 
 @pytest.mark.parametrize(
