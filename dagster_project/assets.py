@@ -43,7 +43,7 @@ def study_assets(study: Study, data_dir: DataDir, watcher: Watcher) -> list[dg.A
     ]
     if study.reachability_shards > 1:
         assets.append(_shards_asset(layout, watcher))
-    return [*assets, _results_asset(layout, watcher), _report_asset(study, data_dir)]
+    return [*assets, _results_asset(layout, watcher), _report_asset(study, data_dir, watcher)]
 
 
 def database_asset(studies: list[str], data_dir: DataDir, watcher: Watcher) -> dg.AssetsDefinition:
@@ -52,9 +52,7 @@ def database_asset(studies: list[str], data_dir: DataDir, watcher: Watcher) -> d
     )
     def database(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """`mcwva.duckdb`: the current results of every study, swapped in whole."""
-        for note in publish(data_dir):
-            context.log.warning(note.text)
-            watcher.note(note)
+        _publish(context, data_dir, watcher)
         metadata = {
             "path": dg.MetadataValue.path(data_dir.database),
             "size_bytes": data_dir.database.stat().st_size,
@@ -143,12 +141,16 @@ def _shards_asset(layout: Recipes, watcher: Watcher) -> dg.AssetsDefinition:
     return shards
 
 
-def _report_asset(study: Study, data_dir: DataDir) -> dg.AssetsDefinition:
-    @dg.asset(key=asset_key(study.name, REPORT), group_name=slug(study.name), deps=[DATABASE], kinds={"html"})
-    def report() -> dg.MaterializeResult:
+def _report_asset(study: Study, data_dir: DataDir, watcher: Watcher) -> dg.AssetsDefinition:
+    deps = [asset_key(study.name, stages.RESULTS.name), DATABASE]
+
+    @dg.asset(key=asset_key(study.name, REPORT), group_name=slug(study.name), deps=deps, kinds={"html"})
+    def report(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """One self-contained HTML page on the published results."""
         from mcwva.report.page import write_report
 
+        # A selection of the study's group leaves `database` out. If that has run, this does nothing.
+        _publish(context, data_dir, watcher)
         path = data_dir.report(study.name)
         with replacing(path) as draft:
             write_report(study.name, draft, data_dir.root)
@@ -156,6 +158,12 @@ def _report_asset(study: Study, data_dir: DataDir) -> dg.AssetsDefinition:
         return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(file_sha256(path)))
 
     return report
+
+
+def _publish(context: dg.AssetExecutionContext, data_dir: DataDir, watcher: Watcher) -> None:
+    for note in publish(data_dir):
+        context.log.warning(note.text)
+        watcher.note(note)
 
 
 def _declaration(layout: Recipes, stage: Stage) -> dict[str, Any]:
