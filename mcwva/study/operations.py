@@ -1,6 +1,7 @@
 """Settings that decide when and whether a study runs, and never what it finds."""
 
 import re
+from calendar import monthrange
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import field_validator
@@ -42,6 +43,8 @@ class Schedule(Settings):
         for field, (meaning, numbers, names) in zip(fields, _CRON_FIELDS, strict=True):
             if not all(_is_cron_term(term, numbers, names) for term in field.split(",")):
                 raise ValueError(f"{field!r} is no {meaning}. Use *, or {numbers[0]} to {numbers[-1]}")
+        if _never_comes(*fields[2:4]):
+            raise ValueError("that day of that month never comes")
         return " ".join(fields)
 
     @field_validator("timezone")
@@ -59,3 +62,14 @@ def _is_cron_term(term: str, numbers: range, names: list[str]) -> bool:
     return match is not None and all(
         end in names or (end.isdecimal() and int(end) in numbers) for end in match.groups() if end
     )
+
+
+def _never_comes(days: str, months: str) -> bool:
+    """Whether listed days, such as the 31st, lie beyond the end of every listed month."""
+    if not all(day.isdecimal() for day in days.split(",")):
+        return False
+    numbers = [_MONTHS.index(month) + 1 if month in _MONTHS else month for month in months.split(",")]
+    if not all(str(number).isdecimal() for number in numbers):
+        return False
+    leap_year = 2024
+    return min(map(int, days.split(","))) > max(monthrange(leap_year, int(number))[1] for number in numbers)

@@ -1,0 +1,129 @@
+import codecs
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from mcwva.errors import InputError
+from mcwva.study.loader import load_study
+
+MINIMAL = "name: s\nlandscapes:\n  - name: a\n    path: maps/forêt.tif\n"
+
+
+def load(tmp_path, content):
+    path = tmp_path / "study.yaml"
+    path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return load_study(path)
+
+
+def test_defaults_are_the_papers_experiment(tmp_path):
+    study = load(tmp_path, MINIMAL)
+    assert [(wind.speed_mph, wind.from_deg) for wind in study.winds] == [(12, 270)]
+    assert list(dict(study.moisture).values()) == [6, 7, 8, 60, 90]
+    assert (study.durations_h, study.ignitions) == ((12, 18, 24), (1, 2, 3, 4, 5))
+    assert study.monte_carlo.samples == 5000
+    assert study.landscapes[0].path == tmp_path / "maps" / "forêt.tif"
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        codecs.BOM_UTF8 + MINIMAL.encode(),
+        MINIMAL.encode("utf-16"),
+        MINIMAL.encode("utf-16-le"),
+        MINIMAL.encode("utf-16-be"),
+        MINIMAL.encode("utf-32"),
+        MINIMAL.encode("cp1252"),
+        MINIMAL.replace("\n", "\r\n"),
+        MINIMAL.replace("\n", "\r"),
+        MINIMAL.replace("\n", "\t\n\n\t\n"),
+        MINIMAL.replace(": ", ":\t"),
+        MINIMAL.replace("maps/", "maps\\"),
+        MINIMAL + "\x1a",
+    ],
+)
+def test_a_file_as_other_programs_save_it_gives_the_same_study(tmp_path, content):
+    assert load(tmp_path, content) == load(tmp_path, MINIMAL)
+
+
+def test_plain_scalars_are_read_as_people_mean_them(tmp_path):
+    study = load(tmp_path, MINIMAL.replace("name: s", "name: no") + "winds: {speed_mph: 1e1, from_deg: 045}")
+    assert (study.name, study.winds[0].speed_mph, study.winds[0].from_deg) == ("no", 10, 45)
+
+
+@pytest.mark.parametrize(
+    ("addition", "message"),
+    [
+        ("duration_h: [1]", "unknown key 'duration_h'. Did you mean 'durations_h'"),
+        ("    cellsize: 3", r"landscapes\[0\]: unknown key 'cellsize'. Did you mean 'cell_size_m'"),
+        ("winds: [{speed: 3, from_deg: 0}]", r"winds\[0\]: unknown key 'speed'. Did you mean 'speed_"),
+        ("moisture: {dead1h: 3}", "moisture: unknown key 'dead1h'. Did you mean 'dead_1h'"),
+        ("solver: {zzz: 1}", "The keys here are presolve, time_limit_s, gap"),
+        ("name: again", "line 5: the key 'name' appears twice"),
+        ("ignitions: [1, 0]", r"ignitions\[1\]: should be greater than or equal to 1, got 0"),
+        ("ignitions: [1.5]", "should be a valid integer"),
+        ("ignitions: [true]", "give a number"),
+        ("ignitions: [2, 2]", "2 appears twice"),
+        ("ignitions: []", "ignitions: this is empty"),
+        ("durations_h: [.nan]", "finite"),
+        ("durations_h: [12:30]", "should be a valid number"),
+        ("  - {name: A, path: b.tif}", "appears twice. Give each landscape its own name"),
+        ("  - {name: ../up, path: b.tif}", "is not a safe name"),
+        ("  - {name: 'a|b', path: b.tif}", "is not a safe name"),
+        ("  - {path: b.tif}", "the key 'name' is missing"),
+        ("\tsolver: {}", "line 5: YAML does not allow a tab"),
+        ("solver: [", "line 5"),
+        ('moisture: "C:\\Users\\me.fms"', "Write paths with / or in single quotes"),
+        ("solver: !!python/object:os.system {}", "could not determine a constructor"),
+        ("solver: !!int x", "not valid YAML"),
+        ("duration_probabilities: {12: 0.5, 24: 0.4}", "sum to 0.9"),
+        ("duration_probabilities: {13: 1}", "names 13 h"),
+        ("winds: [{speed_mph: 1, from_deg: 0, probability: 0.5}]", "sum to 0.5"),
+        ("winds: [{speed_mph: 1, from_deg: 0, probability: 1}, {speed_mph: 2, from_deg: 0}]", "or none"),
+        ("schedule: {cron: '61 * * * *'}", "'61' is no minute"),
+        ("schedule: {cron: daily}", "give five fields"),
+        ("schedule: {cron: '0 0 31 2 *'}", "never comes"),
+        ("schedule: {cron: '0 6 * * mon', timezone: Denver}", "is no time zone"),
+        ("plan: {budgets_pct: [2], ignitions: 9}", "which the study lacks"),
+        (f"ignitions: {list(range(1, 1000))}\ndurations_h: {list(range(1, 9))}", "the limit is 5,000"),
+        ("monte_carlo: {batch_size: 1}", "Raise monte_carlo.batch_size"),
+        ("solver: " + "[" * 5000, "nested more than 16 levels"),
+        ("solver: &a [*a]", "contains itself"),
+        (
+            "a0: &a0 [1, 1]\n" + "".join(f"a{i + 1}: &a{i + 1} [*a{i}, *a{i}]\n" for i in range(60)),
+            "20,000 values",
+        ),
+        ("#" * 300_000, "at most 0.25 MiB"),
+    ],
+    ids=lambda text: text[:30],
+)
+def test_a_fault_is_named_with_its_file_and_place(tmp_path, addition, message):
+    with pytest.raises(InputError, match=message) as caught:
+        load(tmp_path, MINIMAL + addition)
+    assert str(caught.value).startswith(str(tmp_path / "study.yaml"))
+    assert len(str(caught.value)) < 400
+
+
+@pytest.mark.parametrize(
+    "setting", ["winds: {speed_mph: 1, from_deg: 0}", "moisture: {dead_1h: 3}", "fire: {}"]
+)
+def test_weather_that_flammap_grids_would_ignore_is_refused(tmp_path, setting):
+    text = "name: s\nlandscapes: [{name: a, flammap: {b: b.asc, c: c.asc, direction: d.asc}}]\n"
+    with pytest.raises(InputError, match="has no effect"):
+        load(tmp_path, text + setting)
+
+
+@given(
+    st.integers(0, len(MINIMAL)),
+    st.integers(0, 20),
+    st.binary(max_size=8) | st.text("[]{}&*!:-? \n'\"a1", max_size=12),
+)
+def test_any_damage_gives_a_study_or_an_input_error(tmp_path_factory, start, cut, insert):
+    data = MINIMAL.encode()
+    damaged = data[:start] + (insert if isinstance(insert, bytes) else insert.encode()) + data[start + cut :]
+    try:
+        study = load(tmp_path_factory.mktemp("damaged"), damaged)
+    except InputError as error:
+        assert "study.yaml" in str(error)
+    else:
+        assert study.landscapes
