@@ -3,7 +3,7 @@ EXTRAS ?= dev
 BIN := .venv/bin
 READY := .venv/.ready-$(EXTRAS)
 
-.PHONY: demo test lint format benchmarks pins venv
+.PHONY: demo test lint format docs benchmarks pins venv
 
 demo: $(READY)
 	@$(BIN)/mcwva demo
@@ -19,6 +19,9 @@ lint: $(READY)
 format: $(READY)
 	$(BIN)/ruff format .
 	$(BIN)/ruff check --fix .
+
+docs: $(READY)
+	$(BIN)/python -m mcwva.store.reference docs/tables.md
 
 benchmarks: $(READY)
 	$(BIN)/python -m benchmarks
