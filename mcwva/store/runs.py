@@ -30,7 +30,8 @@ def write_runs(path: Path, footprints: Footprints) -> None:
     run_counts = np.diff(footprints.offsets)
     if not run_counts.all() or len(np.unique(footprints.sources)) < len(footprints):
         raise ValueError("a file of runs cannot hold an empty footprint, or a source twice")
-    columns = [np.repeat(footprints.sources, run_counts), footprints.starts, footprints.lengths]
+    source_cells = np.repeat(footprints.sources, run_counts)
+    columns: list[IntVector] = [source_cells, footprints.starts, footprints.lengths]
     with Path(path).open("wb") as file:
         pq.write_table(
             pa.Table.from_arrays(list(map(_to_arrow, columns, RUNS_SCHEMA)), schema=RUNS_SCHEMA),
@@ -114,7 +115,7 @@ def _read_into(
                 or (cell_count - start < length).any()
             ):
                 raise ValueError(f"it has cells outside a grid of {cell_count:,}")
-            sources.append(source[first_runs])
+            sources.append(source[first_runs].astype(np.int32))
             offsets.append(first_runs + done)
             starts[done : done + len(table)], lengths[done : done + len(table)] = start, length
             done, previous = done + len(table), source[-1]
