@@ -98,7 +98,13 @@ def _against_spopt(bench: Bench) -> Measurement:
     with bench.scratch() as folder:
         matrix = Path(folder, "reach.npz")
         save_npz(matrix, case.footprints.to_sparse())
-        command = [python, "-I", Path(__file__).with_name("spopt_baseline.py"), matrix, str(case.key[-1])]
+        command: list[str | Path] = [
+            python,
+            "-I",
+            Path(__file__).with_name("spopt_baseline.py"),
+            matrix,
+            str(case.key[-1]),
+        ]
         runs = [json.loads(run_child(command).stdout) for _ in range(1 if bench.quick else bench.repeats)]
     if any(theirs["value"] != case.optimum() for theirs in runs):
         raise BenchmarkError("spopt's optimum differs from ours.")
