@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcwva.arrays import BoolGrid
+from mcwva.arrays import BoolGrid, IntVector
 from mcwva.grid import Grid
 from mcwva.landscape import crs
 from mcwva.report import wording
@@ -110,7 +110,7 @@ class Atlas:
         relative = weights / np.nanmean(weights)
         return Map(
             "Where fires tend to start",
-            "None can start on uncoloured ground",
+            "No fire starts on uncoloured ground",
             self.ground,
             classify(
                 "Ignition likelihood, as a multiple of the mean",
@@ -186,8 +186,8 @@ def close_ups(grid: Grid, masks: list[BoolGrid]) -> list[Window | None]:
     if side > 0.6 * max(grid.shape):
         return [None] * len(masks)
 
-    def around(first: int, last: int, size: int) -> slice:
-        start = int(np.clip((first + last + 1 - side) // 2, 0, max(0, size - side)))
+    def around(span: IntVector, size: int) -> slice:
+        start = int(np.clip((span.sum() + 1 - side) // 2, 0, max(0, size - side)))
         return slice(start, min(size, start + side))
 
-    return [(around(*rows, grid.rows), around(*cols, grid.cols)) for rows, cols in spans]
+    return [(around(rows, grid.rows), around(cols, grid.cols)) for rows, cols in spans]

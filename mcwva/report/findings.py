@@ -66,7 +66,7 @@ def _multiple(ratio: float) -> str:
 def _landscape(place: Place) -> str:
     fewest, most = place.featured[0], place.featured[-1]
     weather = wording.sentence(place.weather(place.wind, place.duration_h))
-    if fewest["worst_value"] == 0 and fewest["status"] == "optimal":
+    if fewest["ratio"] is None:  # the exact mean is 0, whatever the solver could prove
         return f"{weather}, no fire reaches anything of value."
     sites = place.rows("ignition_sites", **_case(fewest))
     if fewest["ignitions"] == 1 and sites:

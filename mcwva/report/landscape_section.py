@@ -82,7 +82,7 @@ def _random_and_worst(place: Place, atlas: Atlas) -> Section:
         )
         if maps[0].window:
             caption += " Both are close-ups at one scale; the small frame shows where each lies."
-        if result["worst_value"] == 0:
+        if result["ratio"] is None:
             caption += " No fire reaches anything of value, so no start is the worst."
         elif len(maps[1].sites) < result["ignitions"]:
             caption += (

@@ -171,8 +171,8 @@ class _Sheet:
         return x, _FOOT_PX + (rows.stop - 0.5 - row[inside]) * self.cell_px
 
     def _points(self, x: Any, y: Any, size_px: float, *, edge_px: float, **style: Any) -> None:
-        sizes = {"markersize": size_px * 72 / DPI, "markeredgewidth": edge_px * 72 / DPI}
-        self._add(Line2D(x, y, linestyle="none", **sizes, **style))
+        style |= {"markersize": size_px * 72 / DPI, "markeredgewidth": edge_px * 72 / DPI}
+        self._add(Line2D(x, y, linestyle="none", **style))
 
     def _box(self, x: float, y: float, width: float, height: float, **style: Any) -> None:
         self._add(Rectangle((x, y), width, height, **style))

@@ -213,7 +213,7 @@ def _plan_table(place: Place, plans: list[Row], is_proven_before: bool) -> Table
         [
             budget_name(plan),
             f"{wording.number(plan['treated_ha'])} ha",
-            _SEARCHES.get(plan["search"], plan["search"]),
+            _SEARCHES[plan["search"]],
             *_before_and_after(
                 place,
                 plan["worst_before"],

@@ -1,0 +1,208 @@
+"""What the page says, against the database."""
+
+import base64
+import io
+import re
+import shutil
+
+import matplotlib
+import pytest
+from PIL import Image
+
+from mcwva.errors import InputError
+from mcwva.report import page as page_module
+from mcwva.report.page import write_report
+from mcwva.report.tables import LOSSES, MAX_COUNTS, MAX_ROWS, by_ignitions
+from tests.report.outputs import Page, Run
+
+FEATURED = "treatment = 'untreated' AND wind = '25mph_270' AND duration_h = 2"
+
+
+def numbers(cells):
+    return [float(cell.replace("−", "-").rstrip("%")) for cell in cells]
+
+
+def close(values):
+    return pytest.approx(list(values), abs=0.0051)
+
+
+def test_it_opens_with_the_finding(full):
+    ((ratio,),) = [
+        row.values() for row in full.rows("SELECT avg(ratio) FROM results WHERE treatment = 'untreated'")
+    ]
+    assert f"do {ratio:.1f} times the damage" in full.page.text[:300]
+    (row,) = full.rows(f"FROM results WHERE {FEATURED} AND landscape = 'synthetic_flat' AND ignitions = 1")
+    found = re.search(
+        r"synthetic_flat\. In 2 hours under a west wind of 25 mph, .*? burns ([\d.]+)% of the landscape, "
+        r"or ([\d.]+) ha \(([\d.]+) acres\)\. A random start burns ([\d.]+)%",
+        full.page.text,
+    )
+    hectares = row["worst_value"] * 0.36
+    expected = [row["worst_pct"], hectares, hectares / 0.404686, row["random_exact_pct"]]
+    assert numbers(found.groups()) == pytest.approx(expected, rel=0.05)
+
+
+def test_it_states_its_limits(full, odd):
+    assert "describe no real place: synthetic_flat." in full.page.text
+    assert "no real place" not in odd.page.text
+    assert "8 neighbours, as in the paper" in full.page.text
+    assert "in 16 directions" in odd.page.text and "low estimates" not in odd.page.text
+    assert "On hill, ignitions are drawn independently" in full.page.text
+    assert "These maps are sensitive" in full.page.text
+    assert "†" not in full.page.text and "at least" not in full.page.text
+
+
+@pytest.mark.parametrize(
+    ("number", "columns"),
+    [
+        (2, ["worst_pct", "random_pct"]),
+        (3, ["ratio"]),
+        (4, ["worst_pct", "random_pct"]),
+        (5, ["ratio"]),
+        (6, ["low_pct", "high_pct"]),
+        (7, ["low_pct", "high_pct"]),
+    ],
+)
+def test_tables_equal_the_sql_views(full, number, columns):
+    view = full.rows(f"FROM paper_table_{number}")
+    expected = [[row[f"{column}_{count}"] for count in (1, 2) for column in columns] for row in view]
+    *shown, average = full.page.table(f"Table {number})")[len(columns) :]
+    assert len(shown) == len(view)
+    winds = {"25mph_270": "25 mph from 270°", "10kmh_45": "10 km/h from 45°"}
+    for row, values in zip(view, expected, strict=True):
+        names = {row["landscape"], f"{row['duration_h']:g} h", winds[row["wind"]]}
+        (line,) = [line for line in shown if set(line[: -len(values)]) <= names]
+        assert numbers(line[-len(values) :]) == close(values)
+    means = [sum(column) / len(view) for column in zip(*expected, strict=True)]
+    assert numbers(average[-len(means) :]) == close(means)
+
+
+def test_treatments_classes_percentiles_and_expected_losses(full):
+    page, hill = full.page, "landscape = 'hill' AND ignitions = 2"
+    (row,) = full.rows(f"FROM treatment_comparison WHERE {hill} AND {FEATURED.replace('untreated', 'strip')}")
+    (line,) = [
+        line for line in page.table("before and after treatment") if line[0] == "strip" and line[2] == "2"
+    ]
+    changes = [-row["worst_reduction_pct"], -row["random_reduction_pct"]]
+    assert numbers(line[5::3]) == pytest.approx(changes, abs=0.051)
+    (row,) = full.rows(f"FROM class_results WHERE {hill} AND {FEATURED}")
+    assert numbers(page.table("each class")[-1][-2:]) == close([row["worst_pct"], row["random_exact_pct"]])
+    (row,) = full.rows(
+        f"FROM loss_distribution JOIN value_totals USING (landscape) WHERE {hill} AND {FEATURED}"
+    )
+    shown = dict(zip(*page.table("Percentiles")[::2], strict=True))
+    percentiles = [100 * row[key] / row["total_value"] for key in ("p50_value", "p95_value", "worst_value")]
+    assert numbers([shown["Median"], shown["95%"], shown["Worst case"]]) == close(percentiles)
+    (row,) = full.rows(f"FROM expected_results WHERE {hill} AND treatment = 'untreated' AND duration_h = 1")
+    line = page.table("Expected loss")[2]
+    assert line[:3] == ["untreated", "uncertain", "1 h"]
+    assert numbers(line[-2:]) == close([row["worst_pct"], row["random_exact_pct"]])
+
+
+def test_every_kind_of_figure_is_there_and_decodes(full):
+    for title in (
+        "Typical random case, 1 ignition",
+        "Worst case, 2 ignitions",
+        "Where a start does most harm",
+        "Where fire is most likely to reach",
+        "Worst case with strip",
+        "What is at risk",
+        "Where fires tend to start",
+        "Share of homes burned",
+        "Random losses",
+        "Loss by duration",
+        "Loss by wind",
+    ):
+        assert any(title in description for description in full.page.pictures), title
+    for image in (attributes for tag, attributes in full.page.elements if tag == "img"):
+        decoded = Image.open(io.BytesIO(base64.b64decode(image["src"].partition(",")[2])))
+        assert decoded.size == (int(image["width"]), int(image["height"]))
+
+
+def test_plans(planned):
+    plans = planned.rows("FROM treatment_plans ORDER BY budget")
+    lines = planned.page.table("each plan")[2:]
+    assert [line[0] for line in lines] == ["0.1%", "2.5%", "10%"]
+    for plan, line in zip(plans, lines, strict=True):
+        assert numbers(line[3:5]) == close([plan["worst_before_pct"], plan["worst_after_pct"]])
+        assert line[2].startswith("heuristic") == (plan["search"] != "optimal")
+    assert f"cuts it by {plans[-1]['reduction_pct']:.0f}%" in planned.page.text
+    assert "whichever wind is worst" in planned.page.text
+    for title in ("Worst case before treatment", "budget of 10%", "Loss against budget"):
+        assert any(title in description for description in planned.page.pictures), title
+
+
+def test_it_needs_nothing_outside_itself_and_names_no_folder(full):
+    for tag, attributes in full.page.elements:
+        assert tag not in ("script", "link", "iframe", "object")
+        assert attributes.get("src", "data:").startswith("data:") and attributes.get("href", "#").startswith(
+            "#"
+        )
+    source = full.page.path.read_text()
+    assert "url(" not in source and "@import" not in source
+    assert full.folder.name not in full.page.text
+    assert "homes.tif" in [row[0] for row in full.page.table("Source files")]
+
+
+def test_odd_landscapes(odd):
+    assert "safe. In 1 hour under the gridded wind gusty, no fire reaches anything of value." in odd.page.text
+    assert "under the weather of the FlamMap run" in odd.page.text
+    assert [line[-1] for line in odd.page.table("Table 3") if "safe" in line] == ["–"]
+    assert not re.search(r"\b(nan|None|inf)\b", odd.page.text + " ".join(odd.page.pictures))
+
+
+def test_an_unproven_worst_case_is_called_so(odd, tmp_path):
+    sql = (
+        "UPDATE results SET status = 'time_limit', bound_value = 1.25 * worst_value WHERE landscape = 'feet'"
+    )
+    page = odd.edited(tmp_path, sql).page
+    assert "In 1 of 3 cases the solver stopped" in page.text and "by up to 25% of the loss shown" in page.text
+    assert re.search(r"feet\. In [^.]* burns at least", page.text)
+    assert [line[1] for line in page.table("Table 2") if "†" in "".join(line)] == ["feet"]
+    assert sum("Worst found" in description for description in page.pictures) == 1
+
+
+def test_users_text_stays_text(odd, tmp_path):
+    note = "<b>a & b</b> {{ 1 + 1 }} $x$"
+    page = odd.edited(tmp_path, "UPDATE notes SET note = ?, is_warning = true", note).page
+    assert note in page.text
+    assert "b" not in {tag for tag, _ in page.elements}
+
+
+def test_only_the_database_decides_the_bytes(odd, tmp_path):
+    shutil.copytree(odd.data, tmp_path / "data")
+    with matplotlib.rc_context({"font.size": 30, "axes.facecolor": "black"}):
+        page = Run(tmp_path).page
+        assert matplotlib.rcParams["font.size"] == 30
+    assert page.path.read_bytes() == odd.page.path.read_bytes()
+
+
+@pytest.mark.parametrize("limit", ["MAX_MAPPED_LANDSCAPES", "PICTURE_BUDGET_BYTES"])
+def test_landscapes_past_the_limit_are_only_in_the_tables(odd, tmp_path, monkeypatch, limit):
+    monkeypatch.setattr(page_module, limit, 1)
+    write_report("tiny", tmp_path / "page.html", odd.data)
+    page = Page(tmp_path / "page.html")
+    (most,) = odd.rows("SELECT landscape FROM results ORDER BY worst_pct DESC LIMIT 1")
+    assert {text.split(".")[0] for text in page.pictures} == {f"Map of {most['landscape']}", "Chart"}
+    assert "it maps 1 of the 3 landscapes" in page.text
+    assert {line[1] for line in page.table("Table 2")} >= {"nowhere", "feet", "safe"}
+
+
+def test_a_long_table_says_what_it_leaves_out_and_averages_it_all():
+    rows = [
+        {"name": str(name), "ignitions": count, "worst_pct": name, "random_exact_pct": count}
+        for name in range(201)
+        for count in range(1, 51)
+    ]
+    table = by_ignitions("", rows, {"Name": lambda row: row["name"]}, LOSSES, average=True)
+    assert (table.groups[0], table.groups[-1]) == ("1 ignition", "50 ignitions")
+    assert table.rows[-1][-2:] == ["100.00", "50.00"]
+    assert f"{MAX_ROWS} of 201 rows and {MAX_COUNTS} of 50" in table.remark
+
+
+def test_it_overwrites_only_a_page(odd, tmp_path):
+    (tmp_path / "study.yaml").write_text("mine")
+    for out, message in ((tmp_path, "this is a folder"), (tmp_path / "study.yaml", "not a web page")):
+        with pytest.raises(InputError, match=message):
+            write_report("tiny", out, odd.data)
+    assert (tmp_path / "study.yaml").read_text() == "mine"
