@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import dagster as dg
@@ -53,13 +54,7 @@ def database_asset(studies: list[str], data_dir: DataDir, watcher: Watcher) -> d
     def database(context: dg.AssetExecutionContext) -> dg.MaterializeResult:
         """`mcwva.duckdb`: the current results of every study, swapped in whole."""
         _publish(context, data_dir, watcher)
-        metadata = {
-            "path": dg.MetadataValue.path(data_dir.database),
-            "size_bytes": data_dir.database.stat().st_size,
-        }
-        return dg.MaterializeResult(
-            metadata=metadata, data_version=dg.DataVersion(file_sha256(data_dir.database))
-        )
+        return _file_result(data_dir.database)
 
     return database
 
@@ -96,7 +91,10 @@ def _results_asset(layout: Recipes, watcher: Watcher) -> dg.AssetsDefinition:
         )
         for check, found in faults.items():
             severity = dg.AssetCheckSeverity.ERROR if check.blocking else dg.AssetCheckSeverity.WARN
-            metadata = {"faults": len(found), "first_faults": "\n".join(found[:_FAULTS_SHOWN])}
+            metadata: dict[str, Any] = {
+                "faults": len(found),
+                "first_faults": "\n".join(found[:_FAULTS_SHOWN]),
+            }
             yield dg.AssetCheckResult(
                 check_name=check.name, passed=not found, severity=severity, metadata=metadata
             )
@@ -154,8 +152,7 @@ def _report_asset(study: Study, data_dir: DataDir, watcher: Watcher) -> dg.Asset
         path = data_dir.report(study.name)
         with replacing(path) as draft:
             write_report(study.name, draft, data_dir.root)
-        metadata = {"path": dg.MetadataValue.path(path), "size_bytes": path.stat().st_size}
-        return dg.MaterializeResult(metadata=metadata, data_version=dg.DataVersion(file_sha256(path)))
+        return _file_result(path)
 
     return report
 
@@ -164,6 +161,13 @@ def _publish(context: dg.AssetExecutionContext, data_dir: DataDir, watcher: Watc
     for note in publish(data_dir):
         context.log.warning(note.text)
         watcher.note(note)
+
+
+def _file_result(path: Path) -> dg.MaterializeResult:
+    return dg.MaterializeResult(
+        metadata={"path": dg.MetadataValue.path(path), "size_bytes": path.stat().st_size},
+        data_version=dg.DataVersion(file_sha256(path)),
+    )
 
 
 def _declaration(layout: Recipes, stage: Stage) -> dict[str, Any]:

@@ -6,15 +6,20 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from mcwva.errors import InputError
+from mcwva.grid import Grid
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipes
 from mcwva.pipeline.stages import REACHABILITY
 from mcwva.spread.estimate import Estimate, cell_size_to_fit, estimate_reachability
 from mcwva.spread.model import SpreadGraph
+from mcwva.study.model import Study
 
 GIB = 1 << 30
 # LANDFIRE's cell, so that a suggested size keeps whole source cells.
 _SIZE_STEP_M = 30
+
+# A travel time in the graph, and its row while `spread_edges` is written.
+_BYTES_PER_EDGE = 24
 
 _estimates: dict[tuple[str, ...], Estimate] = {}
 
@@ -70,6 +75,25 @@ def require_within_limits(recipes: Recipes, costs: Sequence[Cost]) -> None:
             largest = max(costs, key=lambda cost: cost.estimate.memory_bytes).scenario
             raise InputError(
                 f"the fire footprints need about {need:.3g} {unit}, and the limit is {limit:.3g}. "
-                f"Set cell_size_m: {math.ceil(size_m / _SIZE_STEP_M) * _SIZE_STEP_M} on {largest.landscape}, "
+                f"Set cell_size_m: {_rounded_up(size_m)} on {largest.landscape}, "
                 f"shorten the durations, or {remedy}."
             )
+
+
+def require_graph_fits(study: Study, grid: Grid) -> None:
+    """Raise InputError before building a graph that would pass the memory limit by itself."""
+    need_gib, limit_gib = (
+        _BYTES_PER_EDGE * study.spread.directions * grid.cell_count / GIB,
+        study.limits.memory_gib,
+    )
+    # For a smaller graph the footprints are the larger cost, and their estimate names the better cell size.
+    if need_gib > max(limit_gib, 1):
+        size_m = _rounded_up(grid.cell_size_m * math.sqrt(need_gib / limit_gib))
+        raise InputError(
+            f"the spread graph needs about {need_gib:.3g} GiB of memory, and the limit is {limit_gib:.3g}. "
+            f"Set cell_size_m: {size_m}, use fewer spread.directions, or raise limits.memory_gib."
+        )
+
+
+def _rounded_up(size_m: float) -> int:
+    return math.ceil(size_m / _SIZE_STEP_M) * _SIZE_STEP_M

@@ -9,6 +9,7 @@ from mcwva.landscape.model import Landscape
 from mcwva.landscape.reader import read_landscape
 from mcwva.overlays.treatments import treat_behavior, treat_landscape
 from mcwva.pipeline.cases import Case
+from mcwva.pipeline.limits import require_graph_fits
 from mcwva.spread.graph import build_graph
 from mcwva.spread.model import SpreadGraph
 from mcwva.study.model import LandscapeSpec, Study
@@ -36,6 +37,7 @@ def scenario_behavior(
 def scenario_graph(
     study: Study, case: Case, landscape: Landscape, treated: BoolGrid | None, behavior: FireBehavior
 ) -> SpreadGraph:
+    require_graph_fits(study, landscape.grid)
     effect = study.landscape(case.landscape).treatment(case.treatment)
     breaks = treated if effect and effect.is_break else None
     graph = build_graph(behavior, study.spread, landscape=landscape, breaks=breaks)

@@ -62,7 +62,7 @@ class _Builder:
                     self._salvage(table, study)
                 elif summary.files(table.name):
                     self._insert(table, read_table(summary, table))
-        members = {study: summary and self._members(summary) for study, summary in summaries.items()}
+        members = {study: self._members(summary) if summary else None for study, summary in summaries.items()}
         for table in tables.DETAILS:
             self._add_details(table, members)
         for history, table in tables.HISTORIES:

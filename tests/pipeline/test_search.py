@@ -5,8 +5,9 @@ import re
 import pytest
 
 from mcwva.errors import InputError
+from mcwva.grid import Grid
 from mcwva.pipeline import stages
-from mcwva.pipeline.limits import require_within_limits, total
+from mcwva.pipeline.limits import require_graph_fits, require_within_limits, total
 from mcwva.pipeline.materialize import materialize
 from mcwva.pipeline.preflight import preflight
 from mcwva.pipeline.recipes import Recipes
@@ -87,6 +88,13 @@ def test_the_cell_size_that_a_refusal_names_does_fit(tmp_path):
     size_m = int(re.search(r"cell_size_m: (\d+)", str(caught.value))[1])
     assert 0.2 < total(costs(cell_size_m=size_m)[1]).memory_bytes / (5e-5 * 2**30) <= 1
     assert not (tmp_path / "data").exists()
+
+
+def test_a_graph_too_large_for_memory_is_refused_before_it_is_built(tmp_path):
+    study = load_study(write_study(tmp_path, spread={"directions": 48}))
+    with pytest.raises(InputError, match=r"spread graph needs about 17.2 GiB.*cell_size_m: 60"):
+        require_graph_fits(study, Grid(4000, 4000, 30))
+    require_graph_fits(study, Grid(2000, 2000, 60))
 
 
 def test_cells_too_coarse_for_the_duration_are_warned_of(tmp_path):

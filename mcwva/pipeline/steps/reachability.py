@@ -2,6 +2,7 @@
 
 import shutil
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from mcwva.pipeline.cases import Case
 from mcwva.pipeline.limits import require_within_limits, scenario_cost
 from mcwva.pipeline.stages import REACHABILITY
 from mcwva.pipeline.workbench import Output, Workbench
+from mcwva.spread.footprints import Footprints
 from mcwva.spread.graph import stalled_share
 from mcwva.spread.model import SpreadGraph
 from mcwva.spread.reachability import find_footprints, source_chunks
@@ -55,15 +57,25 @@ def _search(bench: Workbench, cases: Sequence[Case], share: slice) -> int:
     graph = bench.graph(cases[0])
     require_within_limits(bench.recipes, [scenario_cost(bench.recipes, cases, graph)])
     chunks = list(enumerate(source_chunks(graph)))[share]
-    for done, (number, sources) in enumerate(chunks, start=1):
-        wanted = [case for case in cases if not _is_whole(_chunk_path(bench, case, number))]
-        if wanted:
-            found = find_footprints(graph, [_minutes(case) for case in wanted], sources)
-            for case, footprints in zip(wanted, found, strict=True):
-                with replacing(_chunk_path(bench, case, number)) as path:
-                    write_runs(path, footprints)
-        bench.progress(done / len(chunks))
+    # One chunk is written while the next is searched, and no more than those two are in memory.
+    with ThreadPoolExecutor(1) as writer:
+        writing: Iterator[None] = iter(())
+        for done, (number, sources) in enumerate(chunks, start=1):
+            wanted = [case for case in cases if not _is_whole(_chunk_path(bench, case, number))]
+            if wanted:
+                found = find_footprints(graph, [_minutes(case) for case in wanted], sources)
+                list(writing)
+                writing = writer.map(
+                    _write_chunk, [_chunk_path(bench, case, number) for case in wanted], found
+                )
+            bench.progress(done / len(chunks))
+        list(writing)
     return len(chunks)
+
+
+def _write_chunk(path: Path, footprints: Footprints) -> None:
+    with replacing(path) as draft:
+        write_runs(draft, footprints)
 
 
 def _is_whole(path: Path) -> bool:
