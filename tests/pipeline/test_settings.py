@@ -36,6 +36,7 @@ def landscape(**keys):
     return {"landscape": keys}
 
 
+TORCHING = {"crown_method": "scott_reinhardt"}
 GALE = {**wind(speed_mph=35), "durations_h": [0.2]}
 CHANGES = {
     "winds": {"winds": [WIND, {"speed_mph": 3, "from_deg": 90}]},
@@ -55,7 +56,7 @@ CHANGES = {
     "live_herb": moisture(live_herb=110),
     "live_woody": moisture(live_woody=170),
     "crown_method": {**GALE, "fire": {"crown_method": "none"}},
-    "foliar_moisture_pct": {**GALE, "fire": {"foliar_moisture_pct": 500}},
+    "foliar_moisture_pct": {"fire": {**TORCHING, "foliar_moisture_pct": 10}},
     "wind_limit": {**GALE, "fire": {"wind_limit": True}},
     "directions": {"spread": {"directions": 16}},
     "slope_projection": {"spread": {"slope_projection": True}},
@@ -83,7 +84,8 @@ CHANGES = {
 }
 # What these changes are compared with, since the plain study would differ from them anyway.
 CONTROLS = {
-    **dict.fromkeys(("crown_method", "foliar_moisture_pct", "wind_limit"), GALE),
+    **dict.fromkeys(("crown_method", "wind_limit"), GALE),
+    "foliar_moisture_pct": {"fire": TORCHING},
     "speed_grid": gridded(),
     "direction_grid": gridded(),
     "speed_unit": gridded(),

@@ -1,0 +1,91 @@
+"""The command as a user runs it, in a process of its own."""
+
+import csv
+import re
+import shutil
+
+import pytest
+
+from tests.studies import mcwva, query, write_study
+
+HEAVY = re.compile(r"\| +(dagster|cvxpy|numba|geopandas|matplotlib)$", re.M)
+
+
+@pytest.fixture(scope="module")
+def first_run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("command")
+    write_study(folder, plan={"budgets_pct": [5, 10]})
+    return folder, mcwva("run", "tiny.yaml", cwd=folder)
+
+
+def test_run_prints_progress_the_table_and_where_the_results_are(first_run):
+    folder, done = first_run
+    assert done.returncode == 0, done.stderr
+    for row in query(
+        folder / "mcwva-data", "SELECT duration_h, ignitions, worst_pct, random_exact_pct, ratio FROM results"
+    ):
+        assert re.search(r"12mph_270 +{:g} +{} +{:.2f} +{:.2f} +{:.2f} +optimal".format(*row), done.stdout)
+    assert "4 of 4 worst cases are proven optimal" in done.stdout
+    assert str(folder / "mcwva-data" / "mcwva.duckdb") in done.stdout
+    assert "Worst cases" in done.stderr
+    assert "dagster" not in (done.stdout + done.stderr).lower()
+
+
+def test_plan_adds_plans_that_a_later_run_keeps_and_verbose_shows_dagsters_logs(first_run, tmp_path):
+    folder = shutil.copytree(first_run[0], tmp_path / "moved")
+    assert query(folder / "mcwva-data", "FROM treatment_plans") == []
+    done = mcwva("plan", "tiny.yaml", "--verbose", cwd=folder)
+    assert "ASSET_MATERIALIZATION" in done.stderr
+    assert "up to date" in mcwva("run", "tiny.yaml", cwd=folder).stdout
+    plans = query(folder / "mcwva-data", "SELECT budget_pct, reduction_pct FROM treatment_plans ORDER BY 1")
+    assert [budget for budget, _ in plans] == [5, 10]
+    for budget, cut in plans:
+        assert cut > 0
+        assert re.search(rf"{budget:g}%.* {cut:.1f} +optimal", done.stdout)
+
+
+@pytest.mark.parametrize(
+    "arguments", [("--help",), ("sql", "FROM results"), ("run", "tiny.yaml")], ids=lambda a: a[0]
+)
+def test_quick_commands_import_nothing_heavy(first_run, arguments):
+    done = mcwva(*arguments, cwd=first_run[0], env={"PYTHONPROFILEIMPORTTIME": "1"})
+    assert done.returncode == 0
+    assert re.search(r"\| +typer$", done.stderr, re.M)
+    assert HEAVY.findall(done.stderr) == []
+
+
+def test_sql_keeps_text_as_text(first_run):
+    sql = "SELECT '=1+1' AS formula, '[bold]a,\"b' AS markup, -2.5 AS number, NULL AS nothing"
+    rows = list(csv.reader(mcwva("sql", sql, "--csv", cwd=first_run[0]).stdout.splitlines()))
+    assert rows == [["formula", "markup", "number", "nothing"], ["'=1+1", '[bold]a,"b', "-2.5", ""]]
+    assert '[bold]a,"b' in mcwva("sql", "-", input=sql, cwd=first_run[0]).stdout
+
+
+def test_a_dry_run_prints_the_estimate_and_writes_nothing(tmp_path):
+    done = mcwva("run", write_study(tmp_path), "--dry-run", cwd=tmp_path)
+    assert done.returncode == 0
+    assert re.search(r"Pairs +Disk +Memory +Search time.*hill/12mph_270 +168 ", done.stderr, re.S)
+    assert not (tmp_path / "mcwva-data").exists()
+
+
+def test_the_papers_experiment_on_real_landscapes(reference_data, tmp_path):
+    done = mcwva("run", reference_data / "studies" / "paper.yaml", "--data-dir", tmp_path)
+    assert "135 of 135 worst cases are proven optimal" in done.stdout, done.stderr
+    rows = query(
+        tmp_path,
+        """SELECT results.worst_value - expected.worst_value, results.random_exact_value / expected.random_exact_value,
+                  status, 100 * results.worst_value / worst_pct - cells_with_data
+           FROM results JOIN read_csv(?) AS expected USING (landscape, wind_speed_mph, duration_h, ignitions)""",
+        [str(reference_data / "studies" / "paper.expected.csv")],
+    )
+    assert (
+        rows
+        == [(pytest.approx(0, abs=2), pytest.approx(1, abs=0.005), "optimal", pytest.approx(0, abs=1e-6))]
+        * 135
+    )
+
+
+def test_the_papers_route_through_flammaps_grids(reference_data, tmp_path):
+    done = mcwva("run", reference_data / "studies" / "flammap.yaml", "--data-dir", tmp_path)
+    assert "10 of 10 worst cases are proven optimal" in done.stdout, done.stderr
+    assert query(tmp_path, "SELECT DISTINCT wind, wind_speed_mph FROM results") == [("flammap", None)]
