@@ -113,16 +113,10 @@ def _treatments(place: Place) -> Iterator[Text]:
     )
     worst = f"the worst case{'' if best['is_proven'] else ' found'} of {wording.fires(best['ignitions'])}"
     yield Text(
-        f"{subject} {_change(worst, best['worst_reduction_pct'])}, and "
-        f"{_change('the mean random loss', best['random_reduction_pct'])}.",
+        f"{subject} {wording.change(worst, best['worst_reduction_pct'])}, and "
+        f"{wording.change('the mean random loss', best['random_reduction_pct'])}.",
         f"{place.name}, treated.",
     )
-
-
-def _change(what: str, reduction_pct: float | None) -> str:
-    if reduction_pct is None or abs(reduction_pct) < 1e-6:
-        return f"leaves {what} as it is"
-    return f"{'cuts' if reduction_pct > 0 else 'raises'} {what} by {wording.percent(abs(reduction_pct))}"
 
 
 def _plans(place: Place) -> Iterator[Text]:
@@ -134,9 +128,12 @@ def _plans(place: Place) -> Iterator[Text]:
     def treating(plan: Row) -> str:
         return f"{wording.number(plan['treated_ha'])} ha (a budget of {budget_name(plan)})"
 
-    clauses = [f"treating {treating(first)} {_change(worst, first['reduction_pct'])}"]
-    clauses += [f"{treating(plan)} {_change('it', plan['reduction_pct'])}" for plan in rest]
-    yield Text(f"Against {plan_target(place, first)}, {'; '.join(clauses)}.", f"{place.name}, with a plan.")
+    clauses = [f"treating {treating(first)} {wording.change(worst, first['reduction_pct'])}"]
+    clauses += [f"{treating(plan)} {wording.change('it', plan['reduction_pct'])}" for plan in rest]
+    text = f"Against {plan_target(place, first)}, {'; '.join(clauses)}."
+    if any(plan["search"] != "optimal" for plan in plans):
+        text += " The search is heuristic, so better plans may exist."
+    yield Text(text, f"{place.name}, with a plan.")
 
 
 def _synthetic(places: Sequence[Place]) -> Iterator[Text]:

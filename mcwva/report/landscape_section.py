@@ -45,7 +45,7 @@ def landscape_section(place: Place) -> Section:
             *treatment_sections(place, atlas),
             *_values(place, atlas),
             *_likelihood(place, atlas),
-            _distribution(place),
+            *_distribution(place),
             *_drivers(place),
             *_expected(place),
         ],
@@ -152,7 +152,9 @@ def _featured_rows(place: Place, relation: str) -> list[Row]:
     return place.rows(relation, treatment=UNTREATED, wind=place.wind, duration_h=place.duration_h)
 
 
-def _distribution(place: Place) -> Section:
+def _distribution(place: Place) -> Iterator[Section]:
+    if place.featured[0]["ratio"] is None:  # every loss is 0
+        return
     spreads = {row["ignitions"]: row for row in _featured_rows(place, "loss_distribution")}
     charts = [_histogram(place, result, spreads[result["ignitions"]]) for result in _ends(place)]
     rows = [
@@ -166,7 +168,7 @@ def _distribution(place: Place) -> Section:
     remark = "Of the random draws, 95% lose no more than the figure under 95%, and so on."
     if any(UNPROVEN_MARK in row[-1] for row in rows):
         remark += f" {UNPROVEN_REMARK}"
-    return Section(
+    yield Section(
         "How unusual the worst case is",
         [
             Gallery(

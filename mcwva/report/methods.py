@@ -1,7 +1,6 @@
 """The end of the page: what the model assumes, what went into it, and how the results were made."""
 
 from collections.abc import Sequence
-from pathlib import PureWindowsPath
 
 from mcwva.landscape import crs
 from mcwva.report import wording
@@ -82,15 +81,16 @@ def _graph(spread: Row) -> str:
     if spread["directions"] == 8:
         text = (
             "Fire moves from each cell to its 8 neighbours, as in the paper. That makes fires angular and "
-            "too small, most of all in a strong wind: against one FlamMap run, this graph burned about two "
-            "thirds of the area. Read the losses as low estimates, and set spread: {directions: 32} for "
-            "truer shapes."
+            "too small: this graph burned about two thirds of the area of one FlamMap run, and it burns "
+            "less than half of the long ellipse that a strong wind makes. Read the losses as low estimates, "
+            "and set spread: {directions: 32} for truer shapes."
         )
     else:
         text = (
             f"Fire moves from each cell in {spread['directions']} directions, crossing each cell at that "
-            "cell's own rate. Fires are rounder than on the paper's graph of 8 neighbours, and usually "
-            "larger and closer to FlamMap's, so the losses cannot be compared with results from that graph."
+            "cell's own rate. Fires are larger and closer to FlamMap's than on the paper's graph of 8 "
+            "neighbours, so the losses cannot be compared with results from that graph. They still err on "
+            "the small side, most of all in a strong wind."
         )
     distances = "along the slope" if spread["slope_projection"] else "on the map, not along the slope"
     return f"{text} Distances are measured {distances}."
@@ -169,7 +169,7 @@ def _wind(study: PublishedStudy, label: str) -> str:
     if "from_deg" in wind:
         text = f"{wind_speed(wind)} from {wording.exact(wind['from_deg'])}°"
     else:
-        text = f"{_file_name(wind['speed_grid'])} and {_file_name(wind['direction_grid'])}"
+        text = f"{wording.file_name(wind['speed_grid'])} and {wording.file_name(wind['direction_grid'])}"
     name = f"{label}: " if wind_name(study, label) == label else ""
     height = "10 m" if wind["height"] == "10m" else "20 ft"
     return (
@@ -184,9 +184,9 @@ def _chance(probability: float | None) -> str:
 
 def _moisture(moisture: Row | str) -> str:
     if isinstance(moisture, str):
-        return f"from {_file_name(moisture)}"
+        return f"from {wording.file_name(moisture)}"
     return ", ".join(
-        f"{name} from {_file_name(value)}"
+        f"{name} from {wording.file_name(value)}"
         if isinstance(value := moisture[key], str)
         else f"{name} {wording.number(value)}%"
         for key, name in _MOISTURES.items()
@@ -210,7 +210,7 @@ def _lineage(study: PublishedStudy) -> Section:
     sources = study.rows("lineage", "DISTINCT unnest(source_files) AS source", "")
     files = sorted(
         {
-            (_file_name(item["path"]), item["sha256"][:_HASH_DIGITS], f"{item['size_bytes']:,}")
+            (wording.file_name(item["path"]), item["sha256"][:_HASH_DIGITS], f"{item['size_bytes']:,}")
             for item in (row["source"] for row in sources)
         }
     )
@@ -240,8 +240,3 @@ def _lineage(study: PublishedStudy) -> Section:
         ],
         folded=True,
     )
-
-
-def _file_name(path: str) -> str:
-    """Without its folders, which a page that is passed on should not give away."""
-    return PureWindowsPath(path).name  # which knows both separators

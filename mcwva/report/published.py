@@ -13,6 +13,7 @@ import pyarrow as pa
 from mcwva.arrays import BoolGrid, FloatGrid
 from mcwva.errors import InputError, StoreError
 from mcwva.grid import Grid
+from mcwva.report.wording import file_name
 from mcwva.store import records
 from mcwva.store.publish import open_database
 from mcwva.store.schema import CASE, Column
@@ -73,9 +74,10 @@ class PublishedStudy:
         )
 
     def is_synthetic(self, landscape: str) -> bool:
-        """Whether the landscape's name, or a note on its files, calls it synthetic."""
+        """Whether the names of the study, the landscape or its file, or a note on that file, say so."""
         notes = self.rows("notes", "note", landscape=landscape, stage="landscape_cells")
-        return any("synthetic" in text.lower() for text in (landscape, *(row["note"] for row in notes)))
+        names = self.name, landscape, file_name(self.landscapes[landscape].get("path", ""))
+        return any("synthetic" in text.lower() for text in (*names, *(row["note"] for row in notes)))
 
 
 @contextmanager

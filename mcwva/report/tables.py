@@ -50,7 +50,7 @@ def by_ignitions(
             "numbers of ignitions; mcwva export writes them all."
         )
     if average and len(lines) > 1:
-        means = (_mean([line[count][key] for line in lines.values()]) for count, key in places)
+        means = (mean([line[count][key] for line in lines.values()]) for count, key in places)
         body.append(["Average", *[""] * (len(labels) - 1), *map(decimal, means)])
     groups = [wording.counted(count, "ignition") for count in counts]
     headings = [*labels, *(groups if len(columns) == 1 else [*columns] * len(counts))]
@@ -146,6 +146,7 @@ def _cell(row: Row, key: str) -> str:
     return decimal(row[key]) + (UNPROVEN_MARK if is_unproven else "")
 
 
-def _mean(values: Sequence[float | None]) -> float | None:
+def mean(values: Sequence[float | None]) -> float | None:
+    """Of the values that are not NULL."""
     known = [value for value in values if value is not None]
     return fmean(known) if known else None

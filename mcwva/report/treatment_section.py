@@ -9,7 +9,7 @@ from mcwva.report.charts import Headings, Series, loss_chart
 from mcwva.report.fires import plan_fire, worst_fire
 from mcwva.report.place import Place, wind_name
 from mcwva.report.published import Row, labels_of
-from mcwva.report.tables import MAX_COUNTS, UNPROVEN_MARK, UNPROVEN_REMARK, decimal, shortened
+from mcwva.report.tables import MAX_COUNTS, UNPROVEN_MARK, UNPROVEN_REMARK, decimal, mean, shortened
 from mcwva.study.overlays import CANOPY_KEYS
 from mcwva.study.plan import ALL_WINDS
 
@@ -65,6 +65,7 @@ def treatment_sections(place: Place, atlas: Atlas) -> Iterator[Section]:
             Text(f"The untreated landscape is compared with {effects}."),
             Gallery([atlas.picture(item) for item in maps], caption),
             _comparison_table(place),
+            *_averages(place),
         ],
     )
 
@@ -106,6 +107,24 @@ def _comparison_table(place: Place) -> Table:
             remark="" if all(row["is_proven"] for row in found) else UNPROVEN_REMARK,
         )
     )
+
+
+def _averages(place: Place) -> Iterator[Text]:
+    """The table has one weather, and a treatment may do better or worse in others."""
+    if len(place.results) == len(place.featured):
+        return
+    every_case = place.rows("treatment_comparison")
+    sentences = []
+    for name in (item["name"] for item in place.settings["treatments"]):
+        worst, random = (
+            mean([row[key] for row in every_case if row["treatment"] == name])
+            for key in ("worst_reduction_pct", "random_reduction_pct")
+        )
+        sentences.append(
+            f"{name} {wording.change('the worst case', worst)} and "
+            f"{wording.change('the random mean', random)}"
+        )
+    yield Text(f"Averaged over every wind, duration and number of fires, {'; '.join(sentences)}.")
 
 
 def _before_and_after(place: Place, before: float, after: float, is_proven: bool = True) -> list[str]:
@@ -205,7 +224,11 @@ def _budget_curve(place: Place, plans: list[Row]) -> Gallery:
     )
     headings = Headings("Loss against budget", subtitle, _BUDGET_AXES[first["budget_unit"]], place.loss_axis)
     chart = loss_chart(headings, [0, *(plan["budget"] for plan in plans)], [Series("Plans", worst, random)])
-    return Gallery([chart], "Each point is a plan. Where the curve levels off, a larger budget buys little.")
+    if any(plan["search"] == "time_limit" for plan in plans):
+        caption = "The search ran out of time, so a longer one may lower the curve."
+    else:
+        caption = "Where the curve levels off, the search found little more to gain."
+    return Gallery([chart], f"Each point is a plan. {caption}")
 
 
 def _plan_table(place: Place, plans: list[Row], is_proven_before: bool) -> Table:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from decimal import Decimal
+from pathlib import PureWindowsPath
 from typing import TypeVar
 
 _ACRES_PER_HA = 2.471054
@@ -60,6 +61,13 @@ def fires(count: int) -> str:
     return "one fire" if count == 1 else f"{count:,} fires at once"
 
 
+def change(what: str, reduction_pct: float | None) -> str:
+    """Such as `cuts the worst case by 12%`."""
+    if reduction_pct is None or abs(reduction_pct) < 1e-6:
+        return f"leaves {what} as it is"
+    return f"{'cuts' if reduction_pct > 0 else 'raises'} {what} by {percent(abs(reduction_pct))}"
+
+
 def compass(azimuth_deg: float) -> str:
     return _COMPASS[round(azimuth_deg / 45) % 8]
 
@@ -78,6 +86,11 @@ def clipped(text: str, length: int) -> str:
     """Shortened in the middle, as names often differ only at their ends."""
     half = length // 2
     return text if len(text) <= length else f"{text[:half]}…{text[half + 1 - length :]}"
+
+
+def file_name(path: str) -> str:
+    """Without its folders, which a page that is passed on should not give away."""
+    return PureWindowsPath(path).name  # which knows both separators
 
 
 def spread_over(items: Sequence[Item], most: int) -> list[Item]:
