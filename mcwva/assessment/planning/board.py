@@ -131,11 +131,7 @@ def lay_out(problem: Problem, ground: Ground) -> Layout:
 
 def step_table(graph: SpreadGraph, cols: int) -> Steps:
     """The graph's steps on a grid of this width."""
-    offsets = graph.steps.tolist()
-    if len(offsets) == 8:
-        lines = [[(0, 0, 1.0), (row, col, 0.0)] for row, col in offsets]
-    else:
-        lines = [crossed_cells(row, col) for row, col in offsets]
+    lines = [[*crossed_cells(row, col), (row, col, 0.0)] for row, col in graph.steps.tolist()]
     counts = np.array([len(line) for line in lines], np.int64)
     crossed, shares = np.zeros((len(lines), counts.max()), np.int64), np.zeros((len(lines), counts.max()))
     for k, line in enumerate(lines):

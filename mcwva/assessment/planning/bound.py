@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mcwva.arrays import BoolVector, FloatVector
-from mcwva.assessment.planning.board import STOPS, Steps
-from mcwva.assessment.planning.chain import Arena
+from mcwva.assessment.planning.arena import Arena
+from mcwva.assessment.planning.board import REMOVES, STOPS, Steps
 from mcwva.assessment.planning.trees import Trees, add_flows, grow_trees
 from mcwva.assessment.planning.vectors import inner, kernel
 
@@ -38,8 +38,9 @@ class LowerBound:
         reach = min(1.0, (_MOST_NODES / (wanted * fire_cells)) ** 0.5)
         self._trees = grow_trees(layout.board.steps, layout.board.fast_ticks[wind], sites, _MOST_NODES, reach)
         self._ignitions = min(arena.ignitions, len(self._trees.offsets) - 1)
-        # A full break is itself lost when fire reaches it, so treating a route's end saves nothing.
-        self._end_counts = (layout.board.effect[wind][self._trees.cells] != STOPS) | (self._trees.parents < 0)
+        # A cell that fire reaches is lost even if treated, unless treatment keeps fire out or from starting.
+        effect = layout.board.effect[wind][self._trees.cells]
+        self._end_counts = (effect == REMOVES) | ((effect == STOPS) & (self._trees.parents < 0))
 
     def at(self, allowance: float, out_of_time: Callable[[], bool]) -> float:
         pieces, trees = self._layout.pieces, self._trees

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mcwva.arrays import BoolVector, FloatVector, IntGrid, IntVector
+from mcwva.arrays import BoolVector, IntVector
 from mcwva.assessment.planning import moves
 from mcwva.assessment.planning.anneal import Climate, Record, anneal
-from mcwva.assessment.planning.board import Layout
+from mcwva.assessment.planning.arena import Arena
 from mcwva.assessment.planning.draws import new_dice
 from mcwva.assessment.planning.fires import change_cells, new_fires
 from mcwva.assessment.planning.rivals import new_rivals
@@ -17,30 +17,14 @@ from mcwva.assessment.planning.schedules import Schedule
 from mcwva.assessment.planning.trees import add_flows, grow_trees
 from mcwva.assessment.planning.vectors import LANES
 
-MOST_UNSAMPLED_SITES = 2048
-SAMPLED_SITES = 640
-
 _SLICES, _MOST_SLICE_WORK = 40, 60_000_000
 _SLICES_PER_SURVEY = 4
-# A new sample costs about three searches from every site in it.
-_SEARCHES_PER_SAMPLE = 60
+_SEARCHES_PER_SAMPLE, _SCANS_PER_SAMPLE = 60, 5
+# A chain that turns out this much worse than its best has fitted its sample, and goes back.
+_STRAYED = 1.03
 _PRICE_DRIFT = 60
 _BUSY_CELLS, _SURVEYED_SETS, _SURVEYED_NODES = 2048, 6, 100_000
 _WORTH_PER_PRICE = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Arena:
-    """What all chains share. On a large landscape, `sites` are sampled in proportion to `appeal`."""
-
-    layout: Layout
-    ignitions: int
-    sites: IntVector
-    appeal: FloatVector
-
-    @property
-    def sampled(self) -> bool:
-        return len(self.sites) > MOST_UNSAMPLED_SITES
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,10 +36,19 @@ class Found:
 
 
 class Chain:
-    """Anneals from a plan within the budget."""
+    """Anneals from a plan within the budget. With `scans`, each new sample starts from a trial of every site."""
 
-    def __init__(self, arena: Arena, start: BoolVector, allowance: float, rng: np.random.Generator) -> None:
+    def __init__(
+        self,
+        arena: Arena,
+        start: BoolVector,
+        allowance: float,
+        rng: np.random.Generator,
+        *,
+        scans: bool = False,
+    ) -> None:
         self._arena, self._layout, self._allowance, self._rng = arena, arena.layout, allowance, rng
+        self._scans, self._scan_work = scans and arena.sampled, 0
         pieces = arena.layout.pieces
         self._unit_cost = float(pieces.costs.mean()) or 1.0
         self._affordable = min(allowance / self._unit_cost, len(pieces.costs))
@@ -63,14 +56,9 @@ class Chain:
         self._draft = moves.new_draft(start, rng.choice(pieces.cells, _BUSY_CELLS), longest_line)
         self._record = Record(start.copy(), np.full(2, np.inf))
         self._dice = new_dice(rng)
-        self._start(self._draw_sites(np.zeros(0, np.int64)), start)
-        self.search_work = int(self._fires.work[0])
-        """The work of one search from every candidate."""
+        self._face(np.zeros(0, np.int64))
         self._worst = self._record.scores[0] = self._measure()
-
-    @property
-    def best(self) -> Found:
-        return Found(self._record.plan.copy(), float(self._record.scores[0]))
+        self.best = Found(start, self._worst)
 
     def run(self, work: float, schedule: Schedule, pace: Callable[[float], float]) -> Found:
         """Anneal for this much work. `pace` takes the share done, and returns it or, to hurry, a larger one."""
@@ -81,7 +69,7 @@ class Chain:
         spent = self._layout.cost(self._plan())
         done = sampled_at = slices = 0
         while (share := pace(done / work)) < 1:
-            if self._arena.sampled and done - sampled_at > _SEARCHES_PER_SAMPLE * self.search_work:
+            if self._arena.sampled and done - sampled_at > self._work_per_sample():
                 sampled_at = done
                 self._resample()
             if slices % _SLICES_PER_SURVEY == 0 and moves.ADD in schedule.moves:
@@ -96,18 +84,25 @@ class Chain:
                 softness=self._unit_cost * (2 + self._affordable / 40),
                 price_drift_per_work=_PRICE_DRIFT / work,
                 least_price=schedule.least_price * self._worth_of_a_piece() / self._unit_cost,
-                smoothing=self._arena.ignitions * _between(schedule.smoothing, share),
+                smoothing=self._fires_in_worst() * _between(schedule.smoothing, share),
                 until_work=math.ceil(min(work / _SLICES, _MOST_SLICE_WORK)),
             )
             price, self._worst = self._anneal(climate, price)
             done, slices = done + int(self._fires.work[0]), slices + 1
         if self._arena.sampled and done:
             self._resample()
+        elif done:
+            self.best = Found(self._record.plan, float(self._record.scores[0]))
         return self.best
 
     def _worth_of_a_piece(self) -> float:
         """A rough scale for what one more piece saves, which sets the temperature and the first price."""
         return max(self._worst, 1.0) / (self._affordable + 20)
+
+    def _fires_in_worst(self) -> float:
+        """Roughly how many large fires make up the worst case: fewer than the ignitions if they overlap."""
+        large = np.mean(self._fires.losses[self._fires.slot].astype(np.float64) ** 4) ** 0.25
+        return float(min(self._arena.ignitions, 1.5 * self._worst / max(large, 1.0)))
 
     def _plan(self) -> BoolVector:
         return self._draft.rank < self._draft.sizes[0]
@@ -122,36 +117,38 @@ class Chain:
             self._anneal(Climate(0.0, 0.0, -1.0, 0.0, 1.0, 0.0, 0.0, 0.0, 0), 0.0)[1] for _ in range(3)
         )
 
-    def _start(self, sites: IntVector, plan: BoolVector) -> None:
-        groups = _compact_groups(sites, self._layout.frame.cols)
-        self._fires = new_fires(self._layout.board, groups, self._layout.board_cells(plan))
-        self._rivals = new_rivals(self._fires, min(self._arena.ignitions, len(sites)), self._rng)
+    def _work_per_sample(self) -> int:
+        return max(_SEARCHES_PER_SAMPLE * self.search_work, _SCANS_PER_SAMPLE * self._scan_work)
 
-    def _draw_sites(self, kept: IntVector) -> IntVector:
-        """Every site or else a sample: the `kept` ones, some of their neighbours, and others by their appeal."""
-        arena, cols = self._arena, self._layout.frame.cols
-        if not arena.sampled:
-            return arena.sites
-        steps = self._rng.integers(-2, 3, (2, 2, len(kept)))
-        luck = self._rng.exponential(size=len(arena.sites)) / arena.appeal
-        luck[np.isin(arena.sites, kept + steps[0] * cols + steps[1])] = 0
-        luck[np.isin(arena.sites, kept)] = -1
-        return arena.sites[np.argsort(luck, kind="stable")[: max(SAMPLED_SITES, 2 * arena.ignitions)]]
+    def _face(self, wanted: IntVector) -> None:
+        """Set the record's plan against new candidates, the wanted ones among them."""
+        arena, plan = self._arena, self._record.plan
+        if self._scans:
+            threats, self._scan_work = arena.threats(plan)
+            wanted = np.concatenate([wanted, threats])
+        self._fires = new_fires(
+            self._layout.board, arena.sample(wanted, self._rng), self._layout.board_cells(plan)
+        )
+        self._rivals = new_rivals(self._fires, min(arena.ignitions, len(arena.sites)), self._rng)
+        self.search_work = int(self._fires.work[0])
 
     def _resample(self) -> None:
-        """Face new candidates and the worst of the old, so that the plan does not fit one sample."""
-        sets = self._fires.sites.ravel()[self._rivals.sets]
-        kept = np.array(list(dict.fromkeys(sets.swapaxes(0, 1).ravel().tolist())), np.int64)
-        self._start(
-            self._draw_sites(kept[: max(SAMPLED_SITES // 6, self._arena.ignitions)]), self._record.plan
-        )
-        self.search_work = int(self._fires.work[0])
+        """Judge the record by a sample that it was not fitted to, and go on against that sample."""
+        sets, claimed = self._fires.sites.ravel()[self._rivals.sets], self._record.scores[0]
+        by_rank = np.array(list(dict.fromkeys(sets.swapaxes(0, 1).ravel().tolist())), np.int64)
+        self._face(by_rank[: max(self._arena.sample_size // 8, self._arena.ignitions)])
         place = self._rng.integers(self._fires.sites.size, size=len(self._fires.treated))
         place[self._fires.sites.ravel()] = np.arange(self._fires.sites.size)
         self._rivals.sets[:] = place[sets]
-        self._record.scores[0] = max(self._record.scores[0], self._measure())
-        changed = np.flatnonzero(self._layout.board_cells(self._plan() ^ self._record.plan))
-        change_cells(self._layout.board, self._fires, changed)
+        loss, plan = self._measure(), self._record.plan
+        if np.isfinite(claimed) and (loss <= self.best.loss or np.array_equal(plan, self.best.plan)):
+            self.best = Found(plan.copy(), loss)
+        elif np.isfinite(claimed) and loss > _STRAYED * self.best.loss:
+            moves.restart(self._draft, self.best.plan)
+        self._record.scores[:] = np.inf
+        change_cells(
+            self._layout.board, self._fires, np.flatnonzero(self._layout.board_cells(self._plan() ^ plan))
+        )
 
     def _survey(self) -> None:
         """Aim new breaks at the cells through which the worst fires pass."""
@@ -169,13 +166,3 @@ class Chain:
 
 def _between(ends: tuple[float, float], share: float) -> float:
     return float(ends[0] * (ends[1] / ends[0]) ** share)
-
-
-def _compact_groups(sites: IntVector, cols: int) -> IntGrid:
-    """Rows of `LANES` sites that lie close together, by halving. The last is filled with 0."""
-    if len(sites) <= LANES:
-        return np.pad(sites, (0, LANES - len(sites)))[None]
-    row, col = np.divmod(sites, cols)
-    ordered = sites[np.lexsort((col, row) if np.ptp(row) > np.ptp(col) else (row, col))]
-    half = math.ceil(len(sites) / LANES) // 2 * LANES
-    return np.concatenate([_compact_groups(ordered[:half], cols), _compact_groups(ordered[half:], cols)])

@@ -22,7 +22,9 @@ from mcwva.assessment.planning.vectors import inner, kernel
 _BARE, _WALL = 0, -1
 _OVERSPEND = 2.5
 _MERGED_SHARE = 0.08
-_MOST_ROUNDS, _LAST_ROUNDS, _SWEEPS = 100, 6, 40
+_MOST_ROUNDS, _LAST_ROUNDS = 100, 6
+_LEAST_SWEEPS, _MOST_SWEEPS = 4, 40
+_SWEEP_WORK_PER_WALL, _SWEEP_WORK_PER_CELL = 5000, 15
 _HOT, _COLD = 0.3, 0.08
 
 
@@ -38,11 +40,20 @@ class _Map(NamedTuple):
     undo: NDArray[np.int32]
 
 
+def wall_effort(layout: Layout, allowance: float, work: float) -> tuple[int, int]:
+    """How many plans, two at least, this much work makes, and with how many sweeps a round."""
+    costs = layout.pieces.costs
+    walls = min(len(costs) / 2, allowance / (costs.mean() or 1))
+    sweeps = work / (_SWEEP_WORK_PER_WALL * walls + _SWEEP_WORK_PER_CELL * len(layout.board.values))
+    return 2 * max(1, int(sweeps / _MOST_SWEEPS / 2)), int(np.clip(sweeps / 2, _LEAST_SWEEPS, _MOST_SWEEPS))
+
+
 def compartment_plan(
     layout: Layout,
     weights: FloatVector,
     allowance: float,
     power: int,
+    sweeps: int,
     rng: np.random.Generator,
     out_of_time: Callable[[], bool],
 ) -> BoolVector:
@@ -72,9 +83,17 @@ def compartment_plan(
             last_rounds -= 1
             price, heat = 0.7 * price, _COLD + (_HOT - _COLD) * last_rounds / _LAST_ROUNDS
         _weigh(state)
-        _slide(state, power, price, heat * price * typical_cost, spare, dice)
+        _slide(
+            state,
+            power,
+            _LEAST_SWEEPS if out_of_time() else sweeps,
+            price,
+            heat * price * typical_cost,
+            spare,
+            dice,
+        )
         walls = labels == _WALL
-        if last_rounds == 0 or out_of_time():
+        if last_rounds == 0:
             break
     plan = walls[pieces.cells]
     return plan & (layout.cost(plan) <= allowance)
@@ -146,10 +165,12 @@ def _weigh(state: _Map) -> None:
 
 
 @kernel
-def _slide(state: _Map, power: int, price: float, temperature: float, spare: float, dice: Dice) -> None:
+def _slide(
+    state: _Map, power: int, sweeps: int, price: float, temperature: float, spare: float, dice: Dice
+) -> None:
     """Anneal the walls. A wall cell joins one side, which walls off its other neighbours, or a wall thickens."""
     labels, changed = state.labels, state.changed
-    for _ in range(_SWEEPS):
+    for _ in range(sweeps):
         for cell in range(len(labels)):
             if labels[cell] != _WALL:
                 continue

@@ -34,12 +34,19 @@ class Draft(NamedTuple):
 
 def new_draft(plan: NDArray[np.bool_], busy: NDArray[np.int64], longest_line: int) -> Draft:
     """A draft that tries every kind of move equally often."""
-    order = np.argsort(~plan, kind="stable")
-    change, sizes = np.zeros(MOST_CHANGED_PIECES, np.int64), np.array([plan.sum(), 0], np.int64)
-    kinds = np.arange(REROUTE + 1)
-    return Draft(
-        order, np.argsort(order), change, np.zeros(len(plan), bool), sizes, busy, kinds, longest_line
+    order, rank = np.zeros((2, len(plan)), np.int64)
+    change, sizes = np.zeros(MOST_CHANGED_PIECES, np.int64), np.zeros(2, np.int64)
+    draft = Draft(
+        order, rank, change, np.zeros(len(plan), bool), sizes, busy, np.arange(REROUTE + 1), longest_line
     )
+    restart(draft, plan)
+    return draft
+
+
+def restart(draft: Draft, plan: NDArray[np.bool_]) -> None:
+    draft.order[:] = np.argsort(~plan, kind="stable")
+    draft.rank[:] = np.argsort(draft.order)
+    draft.sizes[0] = plan.sum()
 
 
 @inner

@@ -233,6 +233,10 @@ def _problem(
             raise InputError(
                 f"the fire behaviour of {label} is on another grid. Compute it for this landscape."
             )
+    if likelihood is not None and not np.any(likelihood):
+        raise InputError(
+            "likelihood is 0 on every cell, so no fire could start. Leave it out for a uniform one."
+        )
     cell_count = landscape.grid.cell_count
     return Problem(
         landscape,

@@ -33,8 +33,10 @@ class Schedule:
 
 
 EXPLORE = Schedule(heat=(0.25, 0.05), smoothing=(3.0, 1.0))
-REFINE = Schedule(heat=(0.1, 0.025), smoothing=(1.5, 0.3))
-POLISH = Schedule(heat=(0.05, 0.02), smoothing=(2.0, 0.7))
+SHARP = Schedule(heat=(0.25, 0.05), smoothing=(0.5, 0.15))
+"""Explores by the worst case nearly alone, which suits a plan too small to touch most fires."""
+REFINE = Schedule(heat=(0.1, 0.025), smoothing=(1.5, 0.3), first_price=0.4)
+POLISH = Schedule(heat=(0.05, 0.02), smoothing=(2.0, 0.7), first_price=0.6)
 """Against a sample there is time for few changes, and none to mend the walls that heat would break."""
 TIDY = Schedule(
     (1e-9, 1e-9), (1e-4, 1e-4), first_price=2e-6, least_price=2e-6, moves={moves.DROP: 3, moves.DROP_RUN: 1}

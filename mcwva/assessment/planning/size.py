@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from mcwva.assessment.planning.chain import MOST_UNSAMPLED_SITES, SAMPLED_SITES
+from mcwva.assessment.planning.arena import MOST_UNSAMPLED_SITES, SAMPLED_SITES
 from mcwva.assessment.planning.fires import SLOT_BYTES_PER_CELL
 from mcwva.assessment.planning.problem import Problem
 from mcwva.assessment.planning.search import MOST_THREADS
@@ -69,7 +69,7 @@ def _table_bytes(problem: Problem, winds: int, budgets: int) -> int:
     cells, directions = problem.landscape.grid.cell_count, problem.spread.directions
     sampled = problem.landscape.has_fuel.sum() > MOST_UNSAMPLED_SITES
     groups = math.ceil(
-        (max(SAMPLED_SITES, 2 * problem.ignitions) if sampled else MOST_UNSAMPLED_SITES) / LANES
+        (max(SAMPLED_SITES, 3 * problem.ignitions) if sampled else MOST_UNSAMPLED_SITES) / LANES
     )
     chain = winds * (2 * groups * SLOT_BYTES_PER_CELL + 2 * directions) + 40 * directions + 150
     return cells * ((2 if sampled else MOST_THREADS) * chain + 25 * (budgets + len(problem.winds)))
