@@ -11,11 +11,13 @@ from functools import cached_property
 from pathlib import Path
 
 import dagster as dg
+from dagster._core.errors import DagsterUserCodeUnreachableError
 from dagster._core.execution.context.system import PlanOrchestrationContext
 from dagster._core.execution.plan.plan import ExecutionPlan
 from dagster._core.execution.retries import RetryMode
 from dagster._core.executor.in_process import InProcessExecutor
 from dagster._core.launcher import CheckRunHealthResult, RunLauncher, WorkerStatus
+from dagster._core.remote_origin import GrpcServerCodeLocationOrigin
 from filelock import BaseFileLock, Timeout
 
 from dagster_project.environment import DATA_DIR_VARIABLE, DEFAULT_DATA_DIR
@@ -65,7 +67,8 @@ class LockWatchingLauncher(RunLauncher):
 
     def check_run_worker_health(self, run: dg.DagsterRun) -> CheckRunHealthResult:
         data_dir = served_data_dir()
-        if _is_alive(run, data_dir):
+        # Dagster tries once to launch a retry, which is lost if the code location is down just then.
+        if _is_alive(run, data_dir) or _code_server_is_down(run):
             self._first_missed.pop(run.run_id, None)
             return CheckRunHealthResult(WorkerStatus.RUNNING)
         now = time.monotonic()
@@ -100,6 +103,18 @@ def _is_alive(run: dg.DagsterRun, data_dir: DataDir) -> bool:
         with data_dir.writers_held_back() as live:
             return run.tags[WRITER_TAG] in live
     return is_held(run_lock(data_dir, run.run_id))
+
+
+def _code_server_is_down(run: dg.DagsterRun) -> bool:
+    origin = run.remote_job_origin.repository_origin.code_location_origin if run.remote_job_origin else None
+    # `mcwva ui` serves the code on a new socket at each start, so the old one is not worth waiting for.
+    if not isinstance(origin, GrpcServerCodeLocationOrigin) or origin.port is None:
+        return False
+    try:
+        origin.create_client().get_server_id(timeout=5)
+    except DagsterUserCodeUnreachableError:
+        return True
+    return False
 
 
 def is_held(lock: BaseFileLock) -> bool:

@@ -18,11 +18,12 @@ ARG PIP_CERT
 WORKDIR /source
 
 # Dependencies come first, so that a change to the code leaves this layer cached.
-COPY pyproject.toml requirements.txt ./
+COPY pyproject.toml requirements.txt docker/constraints.txt ./
 RUN python3 -m venv /opt/mcwva \
     && python -c "import tomllib; p = tomllib.load(open('pyproject.toml', 'rb'))['project']; \
 print(*p['dependencies'], *p['optional-dependencies']['deploy'], sep='\n')" > dependencies.txt \
-    && pip install --no-cache-dir --constraint requirements.txt --requirement dependencies.txt
+    && pip install --no-cache-dir --constraint requirements.txt --constraint constraints.txt \
+       --requirement dependencies.txt
 
 COPY . .
 RUN pip install --no-cache-dir --no-deps . && pip check

@@ -33,6 +33,9 @@ run_coordinator:
     max_concurrent_runs:
       env: MCWVA_MAX_RUNS
     dequeue_interval_seconds: 2
+    # A queued run waits for a code server that is restarting.
+    max_user_code_failure_retries: 30
+    user_code_failure_retry_delay: 10
 
 run_launcher:
   module: dagster_project.workers
