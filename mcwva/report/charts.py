@@ -121,7 +121,7 @@ def _bars(headings: Headings, series: Sequence[Series]) -> Picture:
         hatch="////",
     )
     for bars in (worst, random):
-        axes.bar_label(bars, fmt=wording.number, size=8.5, color=INK, padding=2)
+        axes.bar_label(bars, fmt=lambda value: wording.brief(value, 2), size=8, color=INK, padding=2)
     names = [
         wording.clipped(
             item.name.replace(" from ", "\nfrom "), 20 if " from " in item.name else 44 // len(series)

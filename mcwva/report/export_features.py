@@ -16,6 +16,8 @@ from mcwva.grid import Grid
 from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.report.published import PublishedStudy, Row, labels_of
 
+# Where these are all NULL, they would be written as text.
+_NULLABLE_NUMBERS = ("budget_pct", "duration_h", "lower_bound")
 _SITE_COLUMNS = "* EXCLUDE (wkt)"
 _PERIMETER_COLUMNS = (
     "study, landscape, treatment, wind, duration_h, ignitions, worst_value, worst_pct, status"
@@ -74,12 +76,14 @@ def _write(path: Path, layers: dict[str, list[Row]], grid: Grid) -> None:
         features = [row for row in rows if not row["geometry"].is_empty]
         if not features:
             continue
+        frame = gpd.GeoDataFrame(features, crs=grid.crs_wkt)
+        frame = frame.astype({column: float for column in _NULLABLE_NUMBERS if column in frame})
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
             with _fixed_date(), warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "'crs' was not provided")  # the notes say so
                 # Older releases of QGIS warn about later versions of the format.
-                gpd.GeoDataFrame(features, crs=grid.crs_wkt).to_file(
+                frame.to_file(
                     path, layer=name, driver="GPKG", engine="pyogrio", dataset_options={"VERSION": "1.2"}
                 )
         except (DataSourceError, DataLayerError) as error:

@@ -53,7 +53,7 @@ class Classes:
 def classify(label: str, values: FloatGrid, top: float, ramp: str) -> Classes:
     """Round classes from 0, of which the last ends at `top`. `ramp` is one of `RAMPS`."""
     top = top or 1
-    ticks = np.asarray(MaxNLocator(8, steps=[1, 2, 3, 4, 5, 10]).tick_values(0, top))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 2.5, 3, 4, 5, 10]).tick_values(0, top))
     # A sliver at the top joins the class below it.
     edges = np.append(ticks[ticks < top - (ticks[1] - ticks[0]) / 3], top)
     levels = np.searchsorted(edges[1:-1], values, side="left") + 1
@@ -106,7 +106,7 @@ def paint(
         rows, cols = np.ogrid[: size_px[1], : size_px[0]]
         colour[pixels(treated) & (~shown | ((rows + cols) % 8 < 6))] = blue
     # Relief is faint under the classes, so that they still match the legend.
-    relief = np.array([0, 0.3, 0.36, *[0.14] * len(classes.colours), 0, 0], dtype=np.float32)
+    relief = np.array([0, 0.3, 0.36, *[0.11] * len(classes.colours), 0, 0], dtype=np.float32)
     shade = np.asarray(Image.fromarray(ground.shade[window]).resize(size_px, Image.Resampling.BILINEAR))
     light = 1 + relief[colour] * shade
     return np.minimum((255 * palette).astype(np.float32)[colour] * light[..., None], 255).astype(np.uint8)

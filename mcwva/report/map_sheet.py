@@ -19,7 +19,7 @@ from mcwva.report.map_pixels import FUEL, NO_FUEL, Classes, Ground, Window, pain
 _HEADING_PX, _FOOT_PX, _MARGIN_PX = 88, 228, 4
 _MAX_BODY_PX = WIDTH_PX - 2 * _MARGIN_PX, 880
 _SMALL = 8.5
-_SITE = {"marker": "o", "markerfacecolor": "white", "markeredgecolor": "black"}
+_SMALL_FIRE_PX = 20 * 20
 _ASSET = {"marker": "s", "markerfacecolor": "black", "markeredgecolor": "white"}
 
 
@@ -92,7 +92,7 @@ class _Sheet:
             cells = np.flatnonzero(content.ground.assets)
             self._points(*self._positions(cells), side_px, edge_px=side_px / 7, **_ASSET)
         site_px = np.clip(60 / math.sqrt(len(content.sites) or 1), 7, 17)
-        self._points(*self._positions(content.sites), site_px, edge_px=site_px / 5, **_SITE)
+        self._points(*self._positions(content.sites), site_px, edge_px=site_px / 5, **self._site_style())
 
     def draw_scale_bar(self) -> None:
         metres_per_px = self.grid.cell_size_m / self.cell_px
@@ -130,7 +130,10 @@ class _Sheet:
         for index, edge in enumerate(classes.edges):
             side = "left" if index == 0 else "right" if index == len(classes.colours) else "center"
             self._text(
-                _MARGIN_PX + index * step_px, 82, wording.brief(edge, 2 if side == "right" else 3), ha=side
+                _MARGIN_PX + index * step_px,
+                82,
+                wording.brief(edge, 2 if side == "right" and edge < 1 else 3),
+                ha=side,
             )
 
     def draw_keys(self) -> None:
@@ -141,12 +144,12 @@ class _Sheet:
             return x + 58 + 12 * len(text)
 
         if len(content.sites):
-            self._points([x + 11], [y], 17, edge_px=3.4, **_SITE)
+            self._points([x + 11], [y], 17, edge_px=3.4, **self._site_style())
             x = label("Ignition")
         if content.treated is not None:
             self._box(x, y - 11, 22, 22, facecolor=TREATED, linewidth=0)
             x = label("Treated")
-        if (ground.has_data & ~ground.has_fuel).any():
+        if (ground.has_data & ~ground.has_fuel & (content.classes.levels == 0)).any():
             self._box(x, y - 11, 22, 22, facecolor=NO_FUEL, linewidth=0)
             x = label("No fuel")
         if ground.assets is not None:
@@ -157,10 +160,17 @@ class _Sheet:
         cell_px = min(120 / self.grid.cols, 74 / self.grid.rows)
         left, top = WIDTH_PX - _MARGIN_PX - self.grid.cols * cell_px, _FOOT_PX + self.height + 82
         whole = slice(0, self.grid.rows), slice(0, self.grid.cols)
-        for (rows, cols), colour in ((whole, FUEL), (self.window, FAINT_INK)):
+        # The thick line keeps a tiny window visible.
+        for (rows, cols), colour, line_pt in ((whole, FUEL, 0.6), (self.window, FAINT_INK, 2.2)):
             corner = left + cols.start * cell_px, top - rows.stop * cell_px
             size = (cols.stop - cols.start) * cell_px, (rows.stop - rows.start) * cell_px
-            self._box(*corner, *size, facecolor=colour, edgecolor=FAINT_INK, linewidth=0.6)
+            self._box(*corner, *size, facecolor=colour, edgecolor=FAINT_INK, linewidth=line_pt)
+
+    def _site_style(self) -> dict[str, str]:
+        """Rings, if dots would cover the fires."""
+        fire_px = np.count_nonzero(self.map.classes.levels) * self.cell_px**2 / max(1, len(self.map.sites))
+        face = "white" if fire_px > _SMALL_FIRE_PX else "none"
+        return {"marker": "o", "markerfacecolor": face, "markeredgecolor": "black"}
 
     def _positions(self, cells: IntVector) -> tuple[FloatVector, FloatVector]:
         """Where the cells that lie in the window are on the sheet."""

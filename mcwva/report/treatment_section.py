@@ -72,7 +72,7 @@ def treatment_sections(place: Place, atlas: Atlas) -> Iterator[Section]:
 
 def _effect(settings: Row) -> str:
     templates = {
-        "rate_factor": "spread rate × {}",
+        "rate_factor": "a spread rate × {}",
         "fuel_model": "fuel model {}",
         **dict(zip(CANOPY_KEYS, _CANOPY_WORDS, strict=True)),
     }
@@ -166,8 +166,8 @@ def plan_sections(place: Place, atlas: Atlas) -> Iterator[Section]:
         return
     study, first, before = place.study, plans[0], _case_before(place, plans[0])
     text = (
-        f"Each plan spends its budget against the worst case of {plan_target(place, first)}. The treatment "
-        f"is: {first['effect']}."
+        f"Each plan spends its budget against the worst case of {plan_target(place, first)}. "
+        f"Treated ground gets {_effect(study.settings['plan']['treatment'])}."
     )
     if any(plan["search"] != "optimal" for plan in plans):
         text += " The search is heuristic, so a better plan may exist."

@@ -107,5 +107,5 @@ def planned(tmp_path_factory):
         winds=[{"speed_mph": 25, "from_deg": 270}, {"speed_mph": 8, "from_deg": 0}],
         durations_h=[2],
         ignitions=[2],
-        plan={"budgets_pct": [0.1, 2.5, 10], "wind": "all"},
+        plan={"budgets_pct": [0.1, 7.5, 15], "wind": "all", "effort": 0.05},
     )

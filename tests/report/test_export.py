@@ -107,6 +107,7 @@ def test_treatments_and_expected_sites_are_layers(full):
     assert len(gpd.read_file(path, layer="expected_sites")) == len(
         full.rows("FROM expected_sites WHERE landscape = 'hill'")
     )
+    assert gpd.read_file(path, layer="expected_sites").wind.isna().all()
     assert "treatments" not in pyogrio.list_layers(full.export / "maps/synthetic_flat/features.gpkg")[:, 0]
 
 
@@ -151,7 +152,7 @@ def test_names_that_differ_only_in_case_get_files_of_their_own(tmp_path):
 
 def test_a_plan_loaded_back_leaves_the_same_worst_case(planned, tmp_path):
     plans = planned.rows("FROM treatment_plans WHERE treated_cells > 0 ORDER BY budget")
-    assert [plan["budget"] for plan in plans] == [2.5, 10]
+    assert [plan["budget"] for plan in plans] == [7.5, 15]
     file = str(planned.export / "maps/hill/plans.gpkg")
     treatments = [
         {"name": f"plan{index}", "features": file, "where": {"budget": plan["budget"]}}
@@ -179,6 +180,11 @@ def test_plan_maps_agree_with_the_plans(planned):
         assert read(folder / f"plan_{budget:g}pct_treated.tif").sum() == plan["treated_cells"]
         assert read(folder / f"plan_{budget:g}pct_arrival_time.tif").count() == plan["worst_after"]
         assert sites[sites.budget == budget].within(perimeters.geometry[budget]).sum() == 2
+
+
+def test_a_number_column_that_is_all_null_stays_a_number(planned, tmp_path):
+    run = planned.edited(tmp_path, "UPDATE treatment_plans SET budget_pct = NULL")
+    assert gpd.read_file(run.export / "maps/hill/plans.gpkg").budget_pct.dtype == float
 
 
 def test_the_commands(odd, tmp_path):

@@ -131,7 +131,7 @@ def test_a_value_falls_in_the_class_that_the_legend_gives_it(top, share):
     classes = classify("", np.array([[top * share, np.nan]]), top, "loss")
     level, blank = classes.levels[0]
     assert classes.edges[level - 1] <= top * share <= classes.edges[level] and level > blank == 0
-    assert (classes.edges[0], classes.edges[-1]) == (0, top) and 4 <= len(classes.colours) <= 8
+    assert (classes.edges[0], classes.edges[-1]) == (0, top) and 4 <= len(classes.colours) <= 7
 
 
 @given(st.data(), st.integers(1, 120), st.integers(1, 120))
@@ -153,7 +153,7 @@ def test_colours_stay_apart_for_colour_blind_readers(vision):
         return np.linalg.norm(lab(one, vision) - lab(other, vision))
 
     for ramp in RAMPS:
-        colours = classify("", np.zeros((1, 1)), 8, ramp).colours
+        colours = classify("", np.zeros((1, 1)), 7, ramp).colours
         lightness = np.diff([lab(colour, vision)[0] for colour in colours])
         assert (lightness > 3).all() or (lightness < -3).all(), ramp
         others = (FUEL, NO_FUEL, TREATED) if ramp == "arrival" else (FUEL, NO_FUEL)

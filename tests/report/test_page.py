@@ -9,7 +9,7 @@ import matplotlib
 import pytest
 from PIL import Image
 
-from mcwva.errors import InputError
+from mcwva.errors import InputError, StoreError
 from mcwva.report import page as page_module
 from mcwva.report.page import write_report
 from mcwva.report.tables import LOSSES, MAX_COUNTS, MAX_ROWS, by_ignitions
@@ -99,6 +99,30 @@ def test_treatments_classes_percentiles_and_expected_losses(full):
     assert numbers(line[-2:]) == close([row["worst_pct"], row["random_exact_pct"]])
 
 
+def test_a_treatment_is_averaged_over_every_case(full):
+    sql = "SELECT avg(worst_reduction_pct) AS cut FROM treatment_comparison WHERE treatment = 'strip'"
+    found = re.search(r"number of fires, strip cuts the worst case by ([\d.]+)%", full.page.text)
+    assert float(found[1]) == pytest.approx(full.rows(sql)[0]["cut"], rel=0.05)
+
+
+def test_a_plan_cut_short_or_unproven_is_called_so(planned, tmp_path):
+    sql = "UPDATE treatment_plans SET search = 'time_limit', status = 'time_limit', bound_after = 2 * worst_after"
+    page = planned.edited(tmp_path, sql).page
+    assert "The search ran out of time" in page.text and "by up to 100% of the loss shown" in page.text
+    assert "leaves is proven" in planned.page.text and "leaves is proven" not in page.text
+    assert all(line[5].endswith("†") for line in page.table("each plan")[2:])
+
+
+def test_lost_files_behind_a_large_table_are_a_plain_error(odd, tmp_path):
+    (tmp_path / "report.html").write_text("the earlier page")
+    sql = "COPY reachability TO '{0}'; DROP TABLE reachability; CREATE VIEW reachability AS FROM '{0}'"
+    run = odd.edited(tmp_path, sql.format(tmp_path / "runs.parquet"))
+    (tmp_path / "runs.parquet").unlink()
+    with pytest.raises(StoreError, match="Run the study again"):
+        write_report("tiny", tmp_path / "report.html", run.data)
+    assert (tmp_path / "report.html").read_text() == "the earlier page"
+
+
 def test_every_kind_of_figure_is_there_and_decodes(full):
     for title in (
         "Typical random case, 1 ignition",
@@ -122,13 +146,13 @@ def test_every_kind_of_figure_is_there_and_decodes(full):
 def test_plans(planned):
     plans = planned.rows("FROM treatment_plans ORDER BY budget")
     lines = planned.page.table("each plan")[2:]
-    assert [line[0] for line in lines] == ["0.1%", "2.5%", "10%"]
+    assert [line[0] for line in lines] == ["0.1%", "7.5%", "15%"]
     for plan, line in zip(plans, lines, strict=True):
         assert numbers(line[3:5]) == close([plan["worst_before_pct"], plan["worst_after_pct"]])
         assert line[2].startswith("heuristic") == (plan["search"] != "optimal")
     assert f"cuts it by {plans[-1]['reduction_pct']:.0f}%" in planned.page.text
     assert "whichever wind is worst" in planned.page.text
-    for title in ("Worst case before treatment", "budget of 10%", "Loss against budget"):
+    for title in ("Worst case before treatment", "budget of 15%", "Loss against budget"):
         assert any(title in description for description in planned.page.pictures), title
 
 
