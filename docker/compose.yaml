@@ -120,9 +120,11 @@ services:
     <<: *mcwva
     profiles: [celery]
     # One run at a time, each in a new process, since a process keeps the definitions that it first loaded.
+    # --include imports the slow modules once, before the fork.
     command: [celery, --app, dagster_celery.app, worker, --hostname, worker@%h, --loglevel, INFO,
               --concurrency, "1", --max-tasks-per-child, "1", --disable-prefetch,
-              --without-gossip, --without-mingle, --include, dagster_project.definitions]
+              --without-gossip, --without-mingle,
+              --include, "dagster_project.definitions,mcwva.pipeline.steps.worst_fires,cvxpy"]
     deploy:
       replicas: ${MCWVA_WORKERS:-2}
     depends_on:
