@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
+from pathlib import Path
 
 import dagster as dg
 from dagster._core.definitions.data_version import DATA_VERSION_TAG
@@ -13,6 +14,7 @@ from dagster_project.assets import DATABASE, REPORT, SHARDS, asset_key, database
 from dagster_project.home import LOCATION
 from dagster_project.liveness import WRITER_TAG
 from dagster_project.partitions import partition_key
+from dagster_project.sqlite_history import quick_writes
 from dagster_project.watcher import Watcher
 from mcwva.pipeline import stages
 from mcwva.pipeline.cases import Case
@@ -42,7 +44,7 @@ def drive(
     whole_job = dg.Definitions(assets=assets).resolve_implicit_global_asset_job_def()
     job_for = cache(lambda keys: whole_job.get_subset(asset_selection=set(keys)))
     config = {"loggers": {"console": {"config": {"log_level": "DEBUG" if verbose else "CRITICAL"}}}}
-    with data_dir.writing() as lease:
+    with data_dir.writing() as lease, quick_writes(Path(instance.root_directory)):
         _fail_orphans(recipes, instance)
         tags = {
             "mcwva/study": study.name,

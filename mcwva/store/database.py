@@ -1,6 +1,7 @@
 """Building the database file from the artifacts that the catalog points to."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,10 +31,12 @@ def build_database(path: Path, data_dir: DataDir, entries: Sequence[CatalogEntry
         sql.execute("SET memory_limit = '1GB'")
         sql.execute(f"SET temp_directory = {literal(path.parent / 'spill')}")
         builder = _Builder(sql, data_dir)
+        sql.begin()
         builder.add_tables([entry for entry in entries if entry.current])
         for script in sorted((bundled_path("sql") / "views").glob("*.sql")):
             sql.execute(script.read_text("utf-8"))
-        sql.execute("CHECKPOINT")
+        sql.commit()
+        sql.execute("CHECKPOINT mcwva")
     return [
         Note(
             f"Some stored files of the study {study} are damaged or missing. Run it again to repair them.",
@@ -50,6 +53,8 @@ class _Builder:
         self.sql = sql
         self.data_dir = data_dir
         self.damaged: set[str] = set()
+        with suppress(duckdb.Error):
+            sql.execute(f"ATTACH {literal(data_dir.database)} AS previous (READ_ONLY)")
 
     def add_tables(self, entries: Sequence[CatalogEntry]) -> None:
         summaries = {
@@ -172,12 +177,6 @@ class _Builder:
             )
 
     def _previous_has(self, table: Table) -> bool:
-        try:
-            self.sql.execute(
-                f"ATTACH IF NOT EXISTS {literal(self.data_dir.database)} AS previous (READ_ONLY)"
-            )
-        except duckdb.Error:
-            return False
         query = "SELECT 1 FROM duckdb_tables() WHERE database_name = 'previous' AND table_name = ?"
         return bool(self.sql.execute(query, [table.name]).fetchall())
 
