@@ -53,7 +53,7 @@ class Classes:
 def classify(label: str, values: FloatGrid, top: float, ramp: str) -> Classes:
     """Round classes from 0, of which the last ends at `top`. `ramp` is one of `RAMPS`."""
     top = top or 1
-    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 2.5, 3, 4, 5, 10]).tick_values(0, top))
+    ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 2.5, 3, 4, 5, 6, 10]).tick_values(0, top))
     # A sliver at the top joins the class below it.
     edges = np.append(ticks[ticks < top - (ticks[1] - ticks[0]) / 3], top)
     levels = np.searchsorted(edges[1:-1], values, side="left") + 1
