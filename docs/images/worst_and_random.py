@@ -17,7 +17,9 @@ MARGIN_PX = 24
 with open_study("demo", Path(sys.argv[1])) as study, house_style():
     (place,) = (place for place in read_places(study) if place.name == "synthetic_foothills")
     maps = Atlas(place).random_and_worst(place.featured[0])
-    left, right = (draw_map(replace(item, subtitle=f"{item.subtitle} (synthetic landscape)")) for item in maps)
+    left, right = (
+        draw_map(replace(item, subtitle=f"{item.subtitle} (synthetic landscape)")) for item in maps
+    )
 
 sheet = Image.new("RGB", (2 * left.width + 4 * MARGIN_PX, left.height + MARGIN_PX), "white")
 sheet.paste(left, (MARGIN_PX, MARGIN_PX))
