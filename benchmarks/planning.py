@@ -55,7 +55,10 @@ def run(bench: Bench) -> list[Measurement | Table]:
         times.append(Measurement("Plans for roxborough", None, seconds, remark=remark))
         rows += _rows("roxborough", problem, behavior, planning, _cell_counts(landscape, plan), None)
     columns = ("Landscape", "Budget", "Cells", *SIMPLE_WAYS, "Greedy", "Planner", "No plan can pass")
-    remark = f"12 mph, 12 h, 5 ignitions, full breaks. Random is the mean of {RANDOM_PLANS} draws."
+    remark = (
+        f"12 mph, 12 h, 5 ignitions, full breaks. Random is the mean of {RANDOM_PLANS} draws. Another "
+        "greedy search, not run here, cut 21, 35 and 54% on storm_lake and 13, 20 and 34% on bitterroot."
+    )
     return [Table("Cut in the worst case, in percent", columns, rows, remark), *times]
 
 

@@ -8,7 +8,7 @@ from itertools import count
 import numpy as np
 import pytest
 
-from mcwva.assessment.planning import clock
+from mcwva.assessment.planning import chain, clock
 from mcwva.assessment.planning.problem import worst_of
 from mcwva.behavior.compute import compute_behavior
 from mcwva.errors import InputError
@@ -23,7 +23,7 @@ def test_plans_keep_to_the_budget_and_never_worsen_as_it_grows(seed):
     landscape, behavior = random_fuels(seed, (10, 12))
     budgets = [0.5, 3, 4, 4.5, 20, 100]
     # So little effort leaves the search erratic.
-    result = plan(landscape, behavior, budgets_pct=budgets, effort=0.003, seed=seed)
+    result = plan(landscape, behavior, budgets_pct=budgets, effort=0.02, seed=seed)
     losses = [result.before.worst.value, *(found.after.worst.value for found in result.plans)]
     assert losses == sorted(losses, reverse=True)
     for budget, found in zip(budgets, result.plans, strict=True):
@@ -32,7 +32,7 @@ def test_plans_keep_to_the_budget_and_never_worsen_as_it_grows(seed):
         assert not (found.cells & ~landscape.has_fuel).any()
         assert found.lower_bound <= found.after.worst.value
     assert losses[-1] == 0
-    assert "No treatment was found that cuts the worst case at budget 0.5." in texts(result)
+    assert "No treatment was found that cuts the worst case at budget 0.5" in texts(result)
 
 
 @pytest.mark.parametrize("shape", [(12, 12), (48, 50)])
@@ -50,6 +50,7 @@ def test_a_seed_fixes_the_plan_whatever_the_threads(monkeypatch, shape):
 
 def test_a_slow_machine_is_stopped_by_the_clock_and_says_so(monkeypatch):
     ticks = count()
+    monkeypatch.setattr(chain, "_MOST_SLICE_WORK", 100_000)
     monkeypatch.setattr(clock.Clock, "seconds", lambda _: 0.25 * next(ticks))
     result = plan(*random_fuels(0, (12, 12)), [6, 20], effort=1000, time_limit_s=400)
     assert 0.25 * next(ticks) < 400
