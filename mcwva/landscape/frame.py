@@ -75,7 +75,8 @@ def frame_of(raster: Placement, source: LandscapeSource) -> Frame:
     if _grid_crs(grid) != raster.crs and not raster.target and grid.cols * grid.cell_size_m > _WIDEST_UTM_M:
         text = "The area is too wide for one UTM zone, so distances are distorted. Analyse a part of it."
         notes.append(Note(text, warning=True))
-    if grid.crs_wkt and abs(offset := true_north_deg(grid)) > MAX_NORTH_OFFSET_DEG:
+    # FlamMap's grids come with their wind already applied.
+    if grid.crs_wkt and not source.flammap and abs(offset := true_north_deg(grid)) > MAX_NORTH_OFFSET_DEG:
         text = (
             f"True north is {abs(offset):.1f}° {'east' if offset > 0 else 'west'} of grid north here. Wind "
             "directions count from grid north, as in FlamMap, unless a wind has `true_north: true`."

@@ -125,7 +125,7 @@ LANDSCAPE_CELLS = Stage(
     axes.LANDSCAPE,
     _every(axes.LANDSCAPE),
     step_module="inputs",
-    code=("landscape", "overlays/features.py", "behavior/flammap.py"),
+    code=("landscape", "overlays", "behavior/flammap.py", "behavior/grids.py"),
     settings=lambda study, case: dict(study.landscape(case.landscape).source),
     mapped=(stage_tables.LANDSCAPE_CELLS, "elevation_m"),
 )
@@ -157,7 +157,7 @@ FIRE_BEHAVIOR = Stage(
     axes.SCENARIO,
     _every(axes.SCENARIO),
     step_module="spread",
-    code=("behavior", "pipeline/scenarios.py"),
+    code=("behavior", "pipeline/scenarios.py", "study/weather.py", "study/units.py", "textfile.py"),
     inputs=(LANDSCAPE_CELLS, TREATED_CELLS),
     settings=_behavior_settings,
     mapped=(stage_tables.FIRE_BEHAVIOR, "ros_m_min"),

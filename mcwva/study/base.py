@@ -1,5 +1,6 @@
 """What every block of settings shares."""
 
+from collections.abc import Hashable, Iterable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -44,6 +45,31 @@ def _not_boolean(value: Any) -> Any:
     return value
 
 
+def _crs_text(value: Any) -> Any:
+    if not isinstance(value, int | str) or isinstance(value, bool) or not str(value).strip():
+        raise ValueError("give an EPSG code such as EPSG:32613, or WKT or PROJ text")
+    text = str(value).strip()
+    return f"EPSG:{text}" if text.isdecimal() else text
+
+
+def _ascending(numbers: tuple[float, ...]) -> tuple[float, ...]:
+    # Numbers that print alike would share a partition and a label.
+    require_distinct((f"{number:g}" for number in numbers), "List it once")
+    return tuple(sorted(numbers))
+
+
+def require_distinct(items: Iterable[Hashable], remedy: str) -> None:
+    seen = set()
+    for item in items:
+        if item in seen:
+            raise ValueError(f"{item} appears twice. {remedy}")
+        seen.add(item)
+
+
+ONE_OR_MORE = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+ASCENDING = AfterValidator(_ascending)
+
+CrsText = Annotated[str, BeforeValidator(_crs_text)]
 InputPath = Annotated[Path, BeforeValidator(_path_text), AfterValidator(_resolve)]
 """A path relative to the study file. The pipeline checksums every one, with its sidecar files."""
 

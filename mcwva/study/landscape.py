@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from mcwva.study.base import InputPath, Number, Positive, Settings, Whole
+from mcwva.study.base import CrsText, InputPath, Number, Positive, Settings, Whole
 from mcwva.study.flammap import FlamMapGrids
 
 HeightUnit = Literal["m", "m*10", "ft", "ft*10"]
@@ -99,13 +99,6 @@ class Units(Settings):
         return {name: unit for name, unit in self if unit is not None}
 
 
-def _crs_text(value: Any) -> Any:
-    if not isinstance(value, int | str) or isinstance(value, bool) or not str(value).strip():
-        raise ValueError("give an EPSG code such as EPSG:32613, or WKT or PROJ text")
-    text = str(value).strip()
-    return f"EPSG:{text}" if text.isdecimal() else text
-
-
 class LandscapeSource(Settings):
     """The files of a landscape and the grid to analyse them on."""
 
@@ -113,7 +106,7 @@ class LandscapeSource(Settings):
     layers: Layers | None = None
     flammap: FlamMapGrids | None = None
     units: Units | None = None
-    crs: Annotated[str, BeforeValidator(_crs_text)] | None = None
+    crs: CrsText | None = None
     window: Window | None = None
     bounds: Bounds | None = None
     clip: InputPath | None = None

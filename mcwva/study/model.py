@@ -1,12 +1,21 @@
 """A study: the landscapes, weather, durations and ignition counts to assess."""
 
 import math
-from collections.abc import Hashable, Iterable
-from typing import Annotated, Any, Self
+from collections.abc import Iterable
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
-from mcwva.study.base import InputPath, Name, Number, Settings, Whole
+from mcwva.study.base import (
+    ASCENDING,
+    ONE_OR_MORE,
+    InputPath,
+    Name,
+    Number,
+    Settings,
+    Whole,
+    require_distinct,
+)
 from mcwva.study.landscape import LandscapeSource
 from mcwva.study.operations import Limits, Schedule
 from mcwva.study.overlays import UNTREATED, IgnitionLikelihood, TreatmentSpec, Values
@@ -23,23 +32,6 @@ MAX_BATCH_CASES = 20_000
 MAX_DRAWS = 50_000_000
 MAX_DURATION_H = 720
 MAX_IGNITIONS = 1_000
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _require_distinct(items: Iterable[Hashable], remedy: str) -> None:
-    seen = set()
-    for item in items:
-        if item in seen:
-            raise ValueError(f"{item} appears twice. {remedy}")
-        seen.add(item)
-
-
-def _ascending(numbers: tuple[float, ...]) -> tuple[float, ...]:
-    _require_distinct((f"{number:g}" for number in numbers), "List it once")
-    return tuple(sorted(numbers))
 
 
 def _require_total_of_one(key: str, probabilities: Iterable[float]) -> None:
@@ -64,7 +56,7 @@ class LandscapeSpec(LandscapeSource):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        _require_distinct((item.name.lower() for item in self.treatments), "Give each treatment its own name")
+        require_distinct((item.name.lower() for item in self.treatments), "Give each treatment its own name")
         if self.flammap and self.fuel_models:
             raise ValueError("fuel_models has no effect on FlamMap's output grids. Remove it")
         if self.flammap and any(item.changes_fuels for item in self.treatments):
@@ -107,20 +99,24 @@ class Study(Settings):
     """Everything that a study file says. The defaults are the paper's experiment."""
 
     name: Name
-    landscapes: Annotated[tuple[LandscapeSpec, ...], Field(min_length=1), BeforeValidator(_as_list)]
-    winds: Annotated[tuple[Wind, ...], Field(min_length=1), BeforeValidator(_as_list)] = (
-        Wind(speed_mph=12, from_deg=270),
-    )
+    landscapes: Annotated[tuple[LandscapeSpec, ...], Field(min_length=1), ONE_OR_MORE]
+    winds: Annotated[tuple[Wind, ...], Field(min_length=1), ONE_OR_MORE] = (Wind(speed_mph=12, from_deg=270),)
     moisture: MoistureSetting = Moisture()
     fire: FireModel = FireModel()
     spread: Spread = Spread()
-    durations_h: Annotated[
-        tuple[Duration, ...], Field(min_length=1), BeforeValidator(_as_list), AfterValidator(_ascending)
-    ] = (12.0, 18.0, 24.0)
+    durations_h: Annotated[tuple[Duration, ...], Field(min_length=1), ONE_OR_MORE, ASCENDING] = (
+        12.0,
+        18.0,
+        24.0,
+    )
     duration_probabilities: dict[Duration, Probability] | None = None
-    ignitions: Annotated[
-        tuple[IgnitionCount, ...], Field(min_length=1), BeforeValidator(_as_list), AfterValidator(_ascending)
-    ] = (1, 2, 3, 4, 5)
+    ignitions: Annotated[tuple[IgnitionCount, ...], Field(min_length=1), ONE_OR_MORE, ASCENDING] = (
+        1,
+        2,
+        3,
+        4,
+        5,
+    )
     monte_carlo: MonteCarlo = MonteCarlo()
     solver: Solver = Solver()
     plan: Plan | None = None
@@ -131,13 +127,13 @@ class Study(Settings):
     @field_validator("landscapes")
     @classmethod
     def _distinct_landscapes(cls, landscapes: tuple[LandscapeSpec, ...]) -> tuple[LandscapeSpec, ...]:
-        _require_distinct((item.name.lower() for item in landscapes), "Give each landscape its own name")
+        require_distinct((item.name.lower() for item in landscapes), "Give each landscape its own name")
         return landscapes
 
     @field_validator("winds")
     @classmethod
     def _distinct_winds(cls, winds: tuple[Wind, ...]) -> tuple[Wind, ...]:
-        _require_distinct((wind.label for wind in winds), "List it once, or give each wind its own name")
+        require_distinct((wind.label for wind in winds), "List it once, or give each wind its own name")
         if any(wind.label == FLAMMAP_WIND for wind in winds):
             raise ValueError(f"the name {FLAMMAP_WIND} is kept for FlamMap's output grids. Choose another")
         given = [wind.probability for wind in winds if wind.probability is not None]

@@ -4,20 +4,22 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mcwva.study.base import InputPath, Name, NonNegative, Number, Positive, Settings, Whole
+from mcwva.study.base import (
+    ONE_OR_MORE,
+    CrsText,
+    InputPath,
+    Name,
+    NonNegative,
+    Number,
+    Positive,
+    Settings,
+    Whole,
+)
 
 UNTREATED = "untreated"
 MAX_VALUE_SOURCES = 32
 MAX_DISTANCE_M = 100_000
 CANOPY_KEYS = ("canopy_cover_pct", "canopy_height_m", "canopy_base_m", "canopy_density_kg_m3")
-
-
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _crs_text(value: Any) -> Any:
-    return f"EPSG:{value}" if type(value) is int else value
 
 
 def _yes_no_text(value: Any) -> Any:
@@ -33,9 +35,9 @@ def _not_reserved(name: str) -> str:
 
 Text = Annotated[str, Field(coerce_numbers_to_str=True, min_length=1, max_length=256)]
 Choices = Annotated[
-    tuple[Annotated[Text, BeforeValidator(_yes_no_text)], ...], Field(min_length=1), BeforeValidator(_as_list)
+    tuple[Annotated[Text, BeforeValidator(_yes_no_text)], ...], Field(min_length=1), ONE_OR_MORE
 ]
-Codes = Annotated[tuple[Whole, ...], Field(min_length=1), BeforeValidator(_as_list)]
+Codes = Annotated[tuple[Whole, ...], Field(min_length=1), ONE_OR_MORE]
 Distance = Annotated[Number, Field(ge=0, le=MAX_DISTANCE_M)]
 
 
@@ -50,7 +52,7 @@ class Overlay(Settings):
     where: dict[Text, Choices] | None = None
     x_column: Text | None = None
     y_column: Text | None = None
-    crs: Annotated[str, BeforeValidator(_crs_text)] | None = None
+    crs: CrsText | None = None
 
     @model_validator(mode="after")
     def _keys_suit_the_file(self) -> Self:

@@ -1,11 +1,19 @@
 """Settings of the treatment planner."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import Field, model_validator
 
-from mcwva.study.base import Name, Number, Positive, Settings, Whole
+from mcwva.study.base import (
+    ASCENDING,
+    ONE_OR_MORE,
+    Name,
+    Number,
+    Positive,
+    Settings,
+    Whole,
+)
 from mcwva.study.overlays import Overlay, Text, TreatmentEffect
 
 ALL_WINDS = "all"
@@ -15,18 +23,7 @@ MAX_EXCLUSIONS = 32
 BudgetUnit = Literal["pct", "ha", "cost"]
 
 
-def _as_list(value: Any) -> Any:
-    return value if isinstance(value, list | tuple) else [value]
-
-
-def _ascending(budgets: tuple[float, ...]) -> tuple[float, ...]:
-    for budget in budgets:
-        if budgets.count(budget) > 1:
-            raise ValueError(f"{budget:g} appears twice. List it once")
-    return tuple(sorted(budgets))
-
-
-_LIST = Field(min_length=1, max_length=MAX_BUDGETS), BeforeValidator(_as_list), AfterValidator(_ascending)
+_LIST = Field(min_length=1, max_length=MAX_BUDGETS), ONE_OR_MORE, ASCENDING
 Percentages = Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], *_LIST]
 Amounts = Annotated[tuple[Positive, ...], *_LIST]
 
@@ -67,14 +64,12 @@ class Plan(Settings):
     budgets_ha: Amounts | None = None
     budgets_cost: Amounts | None = None
     cost_per_ha: TreatmentCost | None = None
-    landscapes: Annotated[tuple[Name, ...], Field(min_length=1), BeforeValidator(_as_list)] | None = None
+    landscapes: Annotated[tuple[Name, ...], Field(min_length=1), ONE_OR_MORE] | None = None
     wind: Text | None = None
     duration_h: Positive | None = None
     ignitions: Annotated[Whole, Field(ge=1)] | None = None
     treatment: TreatmentEffect = TreatmentEffect()
-    exclude: Annotated[
-        tuple[Exclusion, ...], Field(max_length=MAX_EXCLUSIONS), BeforeValidator(_as_list)
-    ] = ()
+    exclude: Annotated[tuple[Exclusion, ...], Field(max_length=MAX_EXCLUSIONS), ONE_OR_MORE] = ()
     units: TreatmentUnits | None = None
     time_limit_s: Annotated[Positive, Field(le=7 * 86_400)] = 300.0
     effort: Annotated[Positive, Field(le=1000)] = 1.0

@@ -66,7 +66,7 @@ def _without_layout_tabs(text: str, path: Path) -> str:
         indentation = line[: len(line) - len(content)]
         if content and not content.startswith("#") and "\t" in indentation:
             raise InputError(f"{path}, line {number}: YAML does not allow a tab as indentation. Use spaces.")
-        lines.append(" " * len(indentation) + content.replace("\t", " "))
+        lines.append(" " * len(indentation) + content.replace("\t", " ").replace(":\xa0", ": "))
     return "\n".join(lines)
 
 

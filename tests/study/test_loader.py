@@ -38,6 +38,7 @@ def test_defaults_are_the_papers_experiment(tmp_path):
         MINIMAL.replace("\n", "\r"),
         MINIMAL.replace("\n", "\t\n\n\t\n"),
         MINIMAL.replace(": ", ":\t"),
+        MINIMAL.replace(": ", ":\xa0"),
         MINIMAL.replace("maps/", "maps\\"),
         MINIMAL + "\x1a",
     ],

@@ -10,7 +10,7 @@ import pyarrow as pa
 from mcwva.bundled import bundled_path
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipe
-from mcwva.pipeline.stages import RESULTS
+from mcwva.pipeline.stages import REACHABILITY, RESULTS
 from mcwva.pipeline.workbench import Output, Workbench, each_case
 from mcwva.store import stage_tables, study_tables
 from mcwva.store.artifacts import Artifact
@@ -87,22 +87,20 @@ def _wind_rows(study: Study) -> Iterator[dict[str, Any]]:
 
 
 def _note_rows(study: Study, members: Members) -> list[dict[str, Any]]:
-    # Every wind repeats what was decided about the landscape's fuels.
-    distinct = dict.fromkeys(
-        (recipe.case.landscape, recipe.stage.name, note)
-        for recipe, artifact in members
-        for note in artifact.manifest.notes
-    )
-    return [
-        {
-            "study": study.name,
-            "landscape": landscape,
-            "stage": stage,
-            "is_warning": note.warning,
-            "note": note.text,
-        }
-        for landscape, stage, note in distinct
-    ]
+    rows = {}
+    for recipe, artifact in members:
+        # Every wind repeats what was decided about the fuels, but the search's notes are one wind's own.
+        prefix = f"Wind {recipe.case.wind}. " if recipe.stage is REACHABILITY else ""
+        for note in artifact.manifest.notes:
+            row = {
+                "study": study.name,
+                "landscape": recipe.case.landscape,
+                "stage": recipe.stage.name,
+                "is_warning": note.warning,
+                "note": prefix + note.text,
+            }
+            rows[tuple(row.values())] = row
+    return list(rows.values())
 
 
 def _lineage_row(bench: Workbench, recipe: Recipe, artifact: Artifact) -> dict[str, Any]:
