@@ -101,7 +101,7 @@ class Chain:
 
     def _fires_in_worst(self) -> float:
         """Roughly how many large fires make up the worst case: fewer than the ignitions if they overlap."""
-        large = np.mean(self._fires.losses[self._fires.slot].astype(np.float64) ** 4) ** 0.25
+        large = float(np.mean(self._fires.losses[self._fires.slot].astype(np.float64) ** 4) ** 0.25)
         return float(min(self._arena.ignitions, 1.5 * self._worst / max(large, 1.0)))
 
     def _plan(self) -> BoolVector:

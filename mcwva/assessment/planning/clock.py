@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from numba.core import event
 
 
-class Clock(event.Listener):  # type: ignore[misc]
+class Clock(event.Listener):
     """Seconds since it was made."""
 
     def __init__(self) -> None:

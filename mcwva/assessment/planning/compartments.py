@@ -33,7 +33,7 @@ class _Map(NamedTuple):
 
     labels: NDArray[np.int32]
     loads: NDArray[np.float64]
-    weights: NDArray[np.float64]
+    weights: FloatVector
     costs: NDArray[np.float64]
     around: NDArray[np.int64]
     changed: NDArray[np.int64]
@@ -140,7 +140,7 @@ def _merge(state: _Map, power: int, excess: float) -> float:
     loads = state.loads[first], state.loads[second]
     ratios = ((loads[0] + loads[1]) ** power - loads[0] ** power - loads[1] ** power) / savings
     wanted = min(excess, _MERGED_SHARE * state.costs[walls].sum())
-    target, busy, ratio = np.arange(len(state.loads)), set(), 0.0
+    target, busy, ratio = np.arange(len(state.loads)), set[int](), 0.0
     for index in np.argsort(ratios, kind="stable"):
         if not busy & {first[index], second[index]}:
             ratio = float(ratios[index])

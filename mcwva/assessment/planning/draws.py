@@ -24,4 +24,4 @@ def uniform(dice: Dice) -> float:
 
 @inner
 def below(dice: Dice, count: int) -> int:
-    return np.int64(uniform(dice) * count)
+    return int(uniform(dice) * count)

@@ -132,9 +132,9 @@ def settle(fires: Fires, keep: bool) -> None:
 @inner
 def _step_ticks(board: Board, fires: Fires, wind: int, origin: int, k: int) -> int:
     """Exact with 8 directions, and for breaks. Otherwise a step slows by the share of it that is treated."""
-    steps, fast = board.steps, np.int64(board.fast_ticks[wind, origin, k])
+    steps, fast = board.steps, board.fast_ticks[wind, origin, k]
     if fast == BLOCKED:
-        return fast
+        return BLOCKED
     share = 0.0
     for i in range(steps.counts[k]):
         cell = origin + steps.crossed[k, i]
@@ -143,7 +143,7 @@ def _step_ticks(board: Board, fires: Fires, wind: int, origin: int, k: int) -> i
             if effect == REMOVES or (effect == STOPS and i < steps.counts[k] - 1):
                 return BLOCKED
             share += steps.shares[k, i]
-    return fast + np.int64(share * (board.slow_ticks[wind, origin, k] - fast))
+    return fast + int(share * (board.slow_ticks[wind, origin, k] - fast))
 
 
 @inner
@@ -195,7 +195,7 @@ def _spread(board: Board, fires: Fires, wind: int, group: int) -> int:
                 queue[tail & wrap] = target
                 tail += np.uint64(rose & (before & _QUEUED == 0))
                 mark[target] = before | rose
-    return np.int64(count)
+    return int(np.int64(count))
 
 
 @inner

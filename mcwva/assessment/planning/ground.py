@@ -54,7 +54,7 @@ def read_ground(plan: Plan, landscape: Landscape) -> Ground:
                 "plan.exclude covers every cell with fuel, so nothing may be treated. Exclude less."
             )
         notes.append(Note(f"plan.exclude bars {barred:,} of the {fuelled:,} cells with fuel from treatment."))
-    cost = np.ones(grid.shape)
+    cost: FloatGrid = np.ones(grid.shape)
     if plan.cost_per_ha:
         cost = _cell_costs(plan.cost_per_ha, grid, treatable, notes)
         treatable &= np.isfinite(cost)

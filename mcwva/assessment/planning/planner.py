@@ -141,12 +141,12 @@ class _Planner:
         if self.before.worst.value > 0 and len(self._best):
             self._search = Search(layout, outcomes, problem.ignitions, plan.seed)
             self._work = min(self._work, plan.effort * self._search.ample_work)
-            wind, values = list(problem.winds).index(self.before.wind), problem.values.reshape(nothing.shape)
+            worst, values = list(problem.winds).index(self.before.wind), problem.values.reshape(nothing.shape)
             fire_cells, most = (
                 max(1.0, pairs / len(self._search.arena.sites)),
                 ground.allowance(plan.budgets[-1]),
             )
-            self._bound = LowerBound(self._search.arena, wind, layout.frame.pad(values), fire_cells, most)
+            self._bound = LowerBound(self._search.arena, worst, layout.frame.pad(values), fire_cells, most)
 
     def next_plan(self, number: int) -> TreatmentPlan:
         budgets = self._plan.budgets
