@@ -173,8 +173,7 @@ def test_assets_show_their_lineage_maps_and_checks_and_no_page_asks_another_host
     page.goto("/locations/mcwva/asset-groups/tiny")
     see(page, "lineage", "landscape_cells", "reachability", "results")
     page.get_by_role("button", name="Materialize all").click()
-    page.get_by_role("dialog").get_by_role("button", name="Launch").wait_for()
-    see(page, "whole-group")
+    see(page, "whole-group", "tiny / landscape_cells", "Failed and missing")
 
     page.goto("/assets/tiny/arrival_times?view=events")
     assert page.locator("img[alt=map]").evaluate("map => map.decode().then(() => map.naturalWidth)") > 100
