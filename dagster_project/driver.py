@@ -4,7 +4,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cache
 from itertools import groupby
-from pathlib import Path
 
 import dagster as dg
 from dagster._core.definitions.data_version import DATA_VERSION_TAG
@@ -44,7 +43,7 @@ def drive(
     whole_job = dg.Definitions(assets=assets).resolve_implicit_global_asset_job_def()
     job_for = cache(lambda keys: whole_job.get_subset(asset_selection=set(keys)))
     config = {"loggers": {"console": {"config": {"log_level": "DEBUG" if verbose else "CRITICAL"}}}}
-    with data_dir.writing() as lease, quick_writes(Path(instance.root_directory)):
+    with data_dir.writing() as lease, quick_writes(instance):
         _fail_orphans(recipes, instance)
         tags = {
             "mcwva/study": study.name,
