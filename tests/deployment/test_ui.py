@@ -16,7 +16,7 @@ from mcwva.store import catalog
 from mcwva.store.directory import DataDir
 from mcwva.study.loader import load_study
 from tests.deployment.api import Api
-from tests.deployment.processes import PATIENCE_S, Server, program, wait_for
+from tests.deployment.processes import Server, program, wait_for
 from tests.deployment.studies import WINDS
 from tests.studies import CHECKOUT, COMMAND, command_environment, query, write_landscape, write_study
 
@@ -24,6 +24,8 @@ pytestmark = pytest.mark.browser
 
 SCREENSHOTS = CHECKOUT / "build" / "screenshots"
 ONE_CASE = {"durations_h": [1], "ignitions": [1]}
+PAGE_PATIENCE_S = 30
+VISITS = 5
 
 
 @dataclass(frozen=True)
@@ -88,7 +90,7 @@ def page(ui):
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=program("chromium"), args=offline)
         context = browser.new_context(base_url=ui.api.url, viewport={"width": 1500, "height": 1000})
-        context.set_default_timeout(1000 * PATIENCE_S)
+        context.set_default_timeout(1000 * PAGE_PATIENCE_S)
         page = context.new_page()
         page.requested = []
         context.on("request", lambda request: page.requested.append(request.url))
@@ -99,18 +101,31 @@ def page(ui):
 @pytest.fixture(scope="module")
 def clicked(ui, page):
     """The run that the study's Launch button started, once it has succeeded."""
-    page.goto("/locations/mcwva/jobs/study_tiny/playground")
-    page.get_by_text(str(ui.tiny)).first.wait_for()
-    page.get_by_text("No errors").wait_for()
+    visit(page, "/locations/mcwva/jobs/study_tiny/playground", "launchpad", str(ui.tiny), "No errors")
     page.get_by_role("button", name="Launch Run").click()
     (run,) = ui.wait_for_success("the study's job", lambda: ui.api.runs(pipelineName="study_tiny"))
     return run
 
 
-def see(page, name, *texts):
-    for text in texts:
-        page.get_by_text(text).first.wait_for()
-    page.screenshot(path=SCREENSHOTS / f"{name}.png")
+def visit(page, path, name, *texts, first=lambda: None):
+    """Open a page, do `first`, and take a screenshot once the texts show.
+
+    Dagster's pages can drop a click that comes before their data, so a visit that stalls starts again.
+    """
+    from playwright.sync_api import TimeoutError
+
+    for attempt in range(1, VISITS + 1):
+        try:
+            page.goto(path)
+            first()
+            for text in texts:
+                page.get_by_text(text).first.wait_for()
+            page.screenshot(path=SCREENSHOTS / f"{name}.png")
+            return
+        except TimeoutError:
+            page.screenshot(path=SCREENSHOTS / f"{name}-stalled.png")
+            if attempt == VISITS:
+                raise
 
 
 def sensor_runs(ui):
@@ -129,7 +144,7 @@ def test_the_sensors_run_a_new_study_and_add_its_assets_despite_a_broken_file(ui
 def test_one_click_runs_a_whole_study(ui, page, clicked):
     assert len(ui.worst("tiny")) == 8
     assert DataDir.at(ui.data).report("tiny").is_file()
-    see(page, "run", "tiny is now up to date.")
+    visit(page, f"/runs/{clicked['id']}", "run", "tiny is now up to date.")
 
 
 def test_a_backfill_covers_winds_and_durations_while_the_sensor_reruns_a_changed_landscape(ui, page, clicked):
@@ -140,12 +155,15 @@ def test_a_backfill_covers_winds_and_durations_while_the_sensor_reruns_a_changed
     for case in recipes.cases(WORST_CASES):
         shutil.rmtree(recipes.stored(WORST_CASES, case).folder)
 
-    page.goto("/assets/tiny/worst_cases")
-    see(page, "columns", "Proven upper bound", "Row count")
-    page.get_by_role("button", name="Materialize…").click()
-    for dimension in range(2):
-        page.get_by_role("dialog").get_by_role("button", name="All", exact=True).nth(dimension).click()
-    see(page, "backfill", "4 partitions")
+    def select_all_partitions():
+        page.get_by_role("button", name="Materialize…").click()
+        dialog = page.get_by_role("dialog")
+        for dimension, key in enumerate(("2h", "hill/16mph_180")):
+            dialog.get_by_role("button", name="All", exact=True).nth(dimension).click()
+            dialog.get_by_text(key).first.wait_for()
+
+    visit(page, "/assets/tiny/worst_cases", "columns", "Proven upper bound", "Row count")
+    visit(page, "/assets/tiny/worst_cases", "backfill", "4 partitions", first=select_all_partitions)
     page.get_by_role("button", name="Launch backfill").click()
 
     def backfill_runs():
@@ -165,25 +183,29 @@ def test_the_schedule_runs_its_study(ui, page):
         "the schedule", lambda: ui.api.tagged("dagster/schedule_name", "study_timed_schedule")
     )
     assert len(ui.worst("timed")) == 1
-    page.goto("/locations/mcwva/schedules/study_timed_schedule")
-    see(page, "schedule", "America/Denver")
+    visit(page, "/locations/mcwva/schedules/study_timed_schedule", "schedule", "America/Denver")
 
 
 def test_assets_show_their_lineage_maps_and_checks_and_no_page_asks_another_host(ui, page, clicked):
-    page.goto("/locations/mcwva/asset-groups/tiny")
-    see(page, "lineage", "landscape_cells", "reachability", "results")
-    page.get_by_role("button", name="Materialize all").click()
-    see(page, "whole-group", "tiny / landscape_cells", "Failed and missing")
+    group, materialize = (
+        "/locations/mcwva/asset-groups/tiny",
+        page.get_by_role("button", name="Materialize all"),
+    )
+    visit(page, group, "lineage", "landscape_cells", "reachability", "results")
+    visit(page, group, "whole-group", "tiny / landscape_cells", "Failed and missing", first=materialize.click)
 
-    page.goto("/assets/tiny/arrival_times?view=events")
+    visit(page, "/assets/tiny/arrival_times?view=events", "materialization", "dagster/row_count", "burned_ha")
     assert page.locator("img[alt=map]").evaluate("map => map.decode().then(() => map.naturalWidth)") > 100
-    see(page, "materialization", "dagster/row_count", "burned_ha")
 
-    page.goto("/assets/tiny/results?view=checks")
-    page.get_by_text("Succeeded").nth(len(CHECKS) - 1).wait_for()
-    see(page, "checks", f"Checks ({len(CHECKS)})")
+    last_check = page.get_by_text("Succeeded").nth(len(CHECKS) - 1)
+    visit(
+        page,
+        "/assets/tiny/results?view=checks",
+        "checks",
+        f"Checks ({len(CHECKS)})",
+        first=last_check.wait_for,
+    )
 
-    page.goto("/")
-    see(page, "overview", "study_tiny")
+    visit(page, "/", "overview", "study_tiny")
     assert len(page.requested) > 10
     assert not [url for url in page.requested if not re.match(f"(blob:)?{ui.api.url}/|data:", url)]
