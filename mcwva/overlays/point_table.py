@@ -62,7 +62,7 @@ def read_point_table(path: Path, x_column: str | None, y_column: str | None) -> 
 
     lines = list(rows)
     texts = [[row[at] for row in rows.values()] for at in range(len(header))]
-    is_lon_lat = bool(_LONGITUDES & set(_words(header[x_at])) and _LATITUDES & set(_words(header[y_at])))
+    is_lon_lat = _mentions(header[x_at], _LONGITUDES) and _mentions(header[y_at], _LATITUDES)
     marks = _coordinate_marks(texts[x_at] + texts[y_at], is_lon_lat, delimiter)
     x, y = (
         to_numbers(path, header[at], texts[at], [f"line {line}" for line in lines], marks)
@@ -114,6 +114,11 @@ def _plain(name: str) -> str:
 
 def _words(name: str) -> list[str]:
     return [word.lower() for word in re.findall(r"[A-Z]+(?![a-z])|[A-Z]?[a-z]+", name)]
+
+
+def _mentions(name: str, words: set[str]) -> bool:
+    """Whether a word of the name starts or ends with one of these: ORIGINLON shows no word breaks."""
+    return any(part.startswith(word) or part.endswith(word) for part in _words(name) for word in words)
 
 
 def _rows(path: Path, text: str, delimiter: str) -> Iterator[tuple[int, list[str]]]:

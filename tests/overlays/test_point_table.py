@@ -2,6 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from rasterio.warp import transform
 
 from mcwva.errors import InputError
 from mcwva.overlays.features import read_features
@@ -108,3 +109,12 @@ def test_any_tail_is_read_or_refused(tmp_path_factory, tail):
         assert read(tmp_path_factory.getbasetemp(), CLEAN + tail)["amount"].tolist()[:2] == [1200.5, 3]
     except InputError as error:
         assert "homes.CSV" in str(error)
+
+
+@pytest.mark.parametrize(
+    "x, y", [("OriginLon", "OriginLat"), ("ORIGINLON", "ORIGINLAT"), ("lonhome", "lathome")]
+)
+def test_longitude_and_latitude_are_recognised_in_any_letter_case(tmp_path, x, y):
+    [lon], [lat] = transform(UTM, "EPSG:4326", [490700], [4369500])
+    frame = read(tmp_path, f"{x},{y},worth\n{lon},{lat},3\n", x_column=x, y_column=y)
+    assert_allclose(frame.get_coordinates(), [[490700, 4369500]], rtol=0, atol=0.01)
