@@ -15,6 +15,7 @@ from dagster_project.liveness import WRITER_TAG
 from dagster_project.partitions import partition_key
 from dagster_project.sqlite_history import quick_writes
 from dagster_project.watcher import Watcher
+from mcwva.errors import error_chain
 from mcwva.pipeline import stages
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.materialize import data_version
@@ -59,8 +60,10 @@ def drive(
                     job_for(run.assets).execute_in_process(
                         instance=instance, partition_key=run.partition_key, run_config=config, tags=tags
                     )
-                except DagsterExecutionInterruptedError:
-                    raise KeyboardInterrupt from None
+                except BaseException as error:
+                    if any(isinstance(link, DagsterExecutionInterruptedError) for link in error_chain(error)):
+                        raise KeyboardInterrupt from None
+                    raise
             if runs:
                 watcher.phase(title, len(runs), len(runs))
 

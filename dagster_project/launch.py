@@ -1,5 +1,6 @@
 """Running a study file. The command, the jobs, the schedules and the sensor all come through here."""
 
+from collections.abc import Iterable
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,6 +9,7 @@ from typing import TYPE_CHECKING
 from dagster_project.home import open_instance
 from dagster_project.watcher import Watcher
 from mcwva.errors import InputError
+from mcwva.notes import Note
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipes
 from mcwva.pipeline.stages import RESULTS
@@ -51,6 +53,7 @@ def run_study(request: Request, watcher: Watcher, instance: "DagsterInstance | N
             _preflight(recipes, request, watcher)
     except InputError as error:
         raise InputError(f"{request.file}: {error}") from None
+    _warn_of_namesake(request, study, watcher)
     if request.dry_run:
         return Outcome(study, current)
     catalog.register(data_dir, study.name, request.file)
@@ -67,14 +70,32 @@ def run_study(request: Request, watcher: Watcher, instance: "DagsterInstance | N
     return Outcome(study, current)
 
 
+def _warn_of_namesake(request: Request, study: Study, watcher: Watcher) -> None:
+    """A copied study file keeps its name, and so takes the place of the original."""
+    known = catalog.entry(request.data_dir, study.name)
+    earlier = known.study_file(request.data_dir) if known else None
+    if earlier and earlier.exists() and not earlier.samefile(request.file):
+        text = (
+            f"{request.file.name} takes the study {study.name} over from {earlier}, whose results go to "
+            "the history. To publish both, give one another name."
+        )
+        watcher.note(Note(text, warning=True))
+
+
 def _preflight(recipes: Recipes, request: Request, watcher: Watcher) -> None:
     watcher.phase("Inputs", 0, 1)
     from mcwva.pipeline.limits import require_within_limits
     from mcwva.pipeline.preflight import preflight
 
+    def warn(case: Case, notes: Iterable[Note]) -> None:
+        # A real run stores its notes, and prints them at its end.
+        for note in notes:
+            if request.dry_run and note.warning:
+                watcher.note(Note(f"{case.landscape}: {note.text}", warning=True))
+
     costs = []
     try:
-        for cost in preflight(recipes, with_plans=request.with_plans):
+        for cost in preflight(recipes, with_plans=request.with_plans, on_notes=warn):
             costs.append(cost)
             # One scenario past the limit settles it, however many follow.
             require_within_limits(recipes, [cost])

@@ -1,4 +1,4 @@
-"""The faults that a user can mend."""
+"""The faults that a user can mend, and what lies behind an error."""
 
 
 class InputError(ValueError):
@@ -7,3 +7,22 @@ class InputError(ValueError):
 
 class StoreError(RuntimeError):
     """The data directory cannot be read or written. The message says how to recover."""
+
+
+def error_chain(error: BaseException) -> list[BaseException]:
+    """An error and all that led to it, once each: Dagster re-raises errors so that they form a loop."""
+    chain = [error]
+    for link in chain:
+        for earlier in (link.__cause__, link.__context__):
+            if earlier is not None and not any(earlier is known for known in chain):
+                chain.append(earlier)
+    return chain
+
+
+def was_interrupted(error: BaseException) -> bool:
+    """Whether Ctrl-C lies behind an error. DuckDB and compiled code turn it into errors of their own."""
+    return any(
+        isinstance(link, KeyboardInterrupt)
+        or (isinstance(link, RuntimeError) and str(link) == "Query interrupted")
+        for link in error_chain(error)
+    )

@@ -15,10 +15,11 @@ from dagster_project.cli.outputs import export, report
 from dagster_project.cli.run import demo, plan, run
 from dagster_project.cli.sql import sql
 from dagster_project.cli.ui import ui
-from mcwva.errors import InputError, StoreError
+from mcwva.errors import InputError, StoreError, error_chain, was_interrupted
 
 EXIT_FAILURE = 1
 EXIT_BAD_INPUT = 2
+EXIT_INTERRUPTED = 130
 
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)
 for command in (run, plan, sql, report, export, ui, demo, inspect, init, fetch, gc):
@@ -50,14 +51,16 @@ def main() -> None:
     except StoreError as error:
         _fail(str(error), EXIT_FAILURE)
     except Exception as error:
+        if was_interrupted(error):
+            sys.exit(EXIT_INTERRUPTED)
         if (message := _storage_fault(error)) is None:
             raise
         _fail(f"{message} Finished work and the published database are kept.", EXIT_FAILURE)
 
 
-def _storage_fault(error: BaseException | None) -> str | None:
+def _storage_fault(failure: BaseException) -> str | None:
     """A failure of the disk, however deep Dagster has wrapped it."""
-    while error is not None:
+    for error in error_chain(failure):
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return f"the disk is full ({error.strerror}). Free some space, as with `mcwva gc`, and run again."
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS, errno.ENOTDIR):
@@ -66,7 +69,6 @@ def _storage_fault(error: BaseException | None) -> str | None:
             return (
                 f"cannot write Dagster's run history ({error}). Check that the disk has room, and run again."
             )
-        error = error.__cause__ or error.__context__
     return None
 
 

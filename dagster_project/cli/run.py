@@ -7,7 +7,7 @@ import typer
 
 from dagster_project.cli.options import DataDirOption, DryRunOption, StudyFileArgument, VerboseOption
 from dagster_project.environment import DEFAULT_DATA_DIR
-from mcwva.errors import InputError
+from mcwva.errors import InputError, was_interrupted
 
 
 def run(
@@ -49,7 +49,7 @@ def demo(data_dir: DataDirOption = DEFAULT_DATA_DIR, verbose: VerboseOption = Fa
 
 def _run(file: Path, folder: Path, **options: bool) -> None:
     from dagster_project.cli.progress import ConsoleWatcher
-    from dagster_project.cli.summary import print_summary
+    from dagster_project.cli.summary import print_notes, print_summary
     from dagster_project.launch import Request, run_study
     from mcwva.store.directory import DataDir
 
@@ -57,10 +57,13 @@ def _run(file: Path, folder: Path, **options: bool) -> None:
     try:
         with ConsoleWatcher(always_estimate=request.dry_run, bars=not request.verbose) as watcher:
             outcome = run_study(request, watcher)
-    except KeyboardInterrupt:
+    except BaseException as error:
+        if not was_interrupted(error):
+            raise
         typer.echo("Stopped. Finished work is kept, and the same command resumes from it.", err=True)
         raise typer.Exit(130) from None
     if request.dry_run:
+        print_notes(watcher.notes)
         state = "is up to date" if outcome.was_current else "is ready to run, and within its limits"
         typer.echo(f"The study {outcome.study.name} {state}. Nothing was written.")
     else:

@@ -31,9 +31,7 @@ def print_summary(request: Request, outcome: Outcome, run_notes: Sequence[Note])
             "SELECT count(*), count_if(status = 'optimal') FROM results WHERE study = ?", [name]
         ).fetchall()
     console.print()
-    for note in (*(Note(*row) for row in notes), *run_notes):
-        label, style = ("Warning", "yellow") if note.warning else ("Note", "dim")
-        console.print(f"{label}: {note.text}", style=style, soft_wrap=True)
+    print_notes([*(Note(*row) for row in notes), *run_notes])
     lines = [f"{optimal} of {cases} worst cases are proven optimal."]
     if optimal < cases:
         lines.append(
@@ -46,6 +44,12 @@ def print_summary(request: Request, outcome: Outcome, run_notes: Sequence[Note])
             f"For its treatment plans: mcwva plan {shlex.quote(str(request.file))}{_data_dir_option(request)}"
         )
     console.print("\n".join([*lines, "", *_where(request, name)]), soft_wrap=True)
+
+
+def print_notes(notes: Sequence[Note]) -> None:
+    for note in dict.fromkeys(notes):
+        label, style = ("Warning", "yellow") if note.warning else ("Note", "dim")
+        plain_console().print(f"{label}: {note.text}", style=style, soft_wrap=True)
 
 
 def _print_query(database: duckdb.DuckDBPyConnection, study: str, name: str) -> None:

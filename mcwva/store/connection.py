@@ -3,7 +3,7 @@
 import shutil
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import duckdb
@@ -13,16 +13,23 @@ from mcwva.store.directory import DataDir
 from mcwva.threads import thread_count
 
 
-def connect() -> duckdb.DuckDBPyConnection:
+@contextmanager
+def connect() -> Iterator[duckdb.DuckDBPyConnection]:
     """An empty database in memory. Attaching a file to it never serves a replaced one from cache."""
     settings: dict[str, str | bool | int | float | list[str]] = {
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
         "threads": thread_count(),
     }
-    connection = duckdb.connect(config=settings)
-    connection.execute("SET enable_progress_bar = false")
-    return connection
+    with duckdb.connect(config=settings) as connection:
+        connection.execute("SET enable_progress_bar = false")
+        try:
+            yield connection
+        except BaseException:
+            # After Ctrl-C the query's threads run on, and closing would wait for them.
+            with suppress(duckdb.ConnectionException):
+                connection.interrupt()
+            raise
 
 
 def literal(value: str | float | Path) -> str:

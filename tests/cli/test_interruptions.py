@@ -151,3 +151,45 @@ def test_parallel_runs_while_an_analyst_holds_the_database(case, tmp_path):
     rows = query(data, STATE)
     assert {row[0] for row in rows} == {"a", "b", "tiny"}
     assert [row for row in rows if row[0] == "tiny"] == new
+
+
+INTERRUPTED_QUERY = """
+import os, threading
+from mcwva.store.connection import connect
+
+def fault(*_):
+    with connect() as sql:
+        threading.Timer(0.5, os.kill, [os.getpid(), 2]).start()
+        while True:
+            sql.execute("SELECT sum(hash(range)) FROM range(5e8::BIGINT)")
+"""
+
+
+@pytest.mark.parametrize(
+    ("fault", "status", "ending"),
+    [(INTERRUPTED_QUERY, 130, "resumes from it."), ("fault = lambda *_: 1 / 0", 1, "division by zero")],
+    ids=["Ctrl-C inside DuckDB", "a bug"],
+)
+def test_an_error_that_dagster_wraps_ends_the_command(case, fault, status, ending):
+    study, data, old, _ = case
+    script = f"{fault}\nfrom mcwva.pipeline.steps import results; results._gather = fault; {COMMAND[-1]}"
+    command = [sys.executable, "-c", script, "run", study, "--data-dir", data]
+    done = subprocess.run(command, env=command_environment(), capture_output=True, text=True, timeout=120)
+    assert (done.returncode, done.stderr.strip()[-len(ending) :]) == (status, ending)
+    assert query(data, STATE) == old
+
+
+def test_ctrl_c_stops_an_endless_query(case):
+    _, data, _, _ = case
+    script = f"import signal; signal.signal(2, signal.default_int_handler); {COMMAND[-1]}"
+    sql = "SELECT 'started'; SELECT sum(hash(range)) FROM range(1e15::BIGINT)"
+    command = [sys.executable, "-uc", script, "sql", sql, "--csv", "--data-dir", data]
+    with subprocess.Popen(command, env=command_environment(), stdout=subprocess.PIPE) as process:
+        try:
+            assert process.stdout.readline()
+            with pytest.raises(subprocess.TimeoutExpired):
+                process.wait(1)
+            process.send_signal(signal.SIGINT)
+            assert process.wait(60) == 130
+        finally:
+            process.kill()

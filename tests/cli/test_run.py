@@ -6,7 +6,7 @@ import shutil
 
 import pytest
 
-from tests.studies import mcwva, query, write_study
+from tests.studies import mcwva, query, run_stages, write_study
 
 HEAVY = re.compile(r"\| +(dagster|cvxpy|numba|geopandas|matplotlib)$", re.M)
 
@@ -89,3 +89,26 @@ def test_the_papers_route_through_flammaps_grids(reference_data, tmp_path):
     done = mcwva("run", reference_data / "studies" / "flammap.yaml", "--data-dir", tmp_path)
     assert "10 of 10 worst cases are proven optimal" in done.stdout, done.stderr
     assert query(tmp_path, "SELECT DISTINCT wind, wind_speed_mph FROM results") == [("flammap", None)]
+
+
+def test_a_dry_run_warns_of_doubtful_inputs(tmp_path):
+    study = write_study(tmp_path, {"units": {"slope": "percent"}}, durations_h=[0.01])
+    warnings = [
+        line
+        for line in mcwva("run", study, "--dry-run", cwd=tmp_path).stdout.splitlines()
+        if "Warning: hill" in line
+    ]
+    assert [("slope" in line.lower(), "too coarse" in line) for line in warnings] == [
+        (True, False),
+        (False, True),
+    ]
+
+
+def test_a_copied_study_file_warns_that_it_replaces_the_original(tmp_path):
+    original, copy = write_study(tmp_path), write_study(tmp_path / "copy")
+    run_stages(original, tmp_path / "data")
+    assert "takes the study" not in mcwva("run", original, "--data-dir", tmp_path / "data").stdout
+    assert (
+        f"takes the study tiny over from {original}"
+        in mcwva("run", copy, "--data-dir", tmp_path / "data").stdout
+    )

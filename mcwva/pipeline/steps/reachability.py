@@ -38,7 +38,7 @@ def reachability(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case
             figures = {"runs": sum(map(row_count, paths)), "chunks": chunk_count}
             yield (
                 case,
-                Output(figures=figures, notes=_coarseness_notes(bench.graph(case), case), written=paths),
+                Output(figures=figures, notes=coarseness_notes(bench.graph(case), case), written=paths),
             )
             shutil.rmtree(paths[0].parent)
 
@@ -99,7 +99,7 @@ def _minutes(case: Case) -> float:
     return 60 * (case.duration_h or 0)
 
 
-def _coarseness_notes(graph: SpreadGraph, case: Case) -> tuple[Note, ...]:
+def coarseness_notes(graph: SpreadGraph, case: Case) -> tuple[Note, ...]:
     share = stalled_share(graph, _minutes(case))
     if share < STALLED_WARNING_SHARE:
         return ()
