@@ -22,7 +22,7 @@ from mcwva.pipeline.steps.reachability import search_shard
 from mcwva.pipeline.workbench import Workbench
 from mcwva.store.catalog import slug
 from mcwva.store.directory import DataDir
-from mcwva.store.files import file_sha256, replacing
+from mcwva.store.files import file_sha256
 from mcwva.store.publish import publish
 from mcwva.study.model import Study
 
@@ -150,8 +150,7 @@ def _report_asset(study: Study, data_dir: DataDir, watcher: Watcher) -> dg.Asset
         # A selection of the study's group leaves `database` out. If that has run, this does nothing.
         _publish(context, data_dir, watcher)
         path = data_dir.report(study.name)
-        with replacing(path) as draft:
-            write_report(study.name, draft, data_dir.root)
+        write_report(study.name, path, data_dir.root)
         return _file_result(path)
 
     return report

@@ -72,7 +72,7 @@ class Atlas:
         top = float(np.nanmax(loss_pct, initial=0))
         return Map(
             "Where a start does most harm",
-            f"One fire burns up to {wording.percent(top)} of {wording.clipped(place.stake, 20)}",
+            f"One fire {place.burns} up to {wording.percent(top)} of {wording.clipped(place.stake, 20)}",
             self.ground,
             classify(f"{place.loss_axis} if one fire starts here", loss_pct, top, "loss"),
             self._arrow(result["wind"]),

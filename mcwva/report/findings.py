@@ -1,5 +1,6 @@
 """What the study found, in plain words, and the reasons to read it with care."""
 
+import re
 from collections.abc import Iterator, Sequence
 from statistics import fmean
 
@@ -43,9 +44,10 @@ def _headline(places: Sequence[Place]) -> list[Text]:
         if ratio >= _RATIO_THAT_MATTERS
         else "Where a fire starts makes little difference here."
     )
-    at_least = "" if all(row["status"] == "optimal" for row in results) else "at least "
+    proven = all(row["status"] == "optimal" for row in results)
+    times = _multiple(ratio) if proven else f"at least {_multiple(wording.floored(ratio, 2))}"
     text = (
-        f"{verdict} Fires that start in the worst places do {at_least}{_multiple(ratio)} times the damage "
+        f"{verdict} Fires that start in the worst places do {times} times the damage "
         "of fires that start at random."
     )
     if len(ratios) == 1:
@@ -70,24 +72,23 @@ def _landscape(place: Place) -> str:
         return f"{weather}, no fire reaches anything of value."
     sites = place.rows("ignition_sites", **_case(fewest))
     if fewest["ignitions"] == 1 and sites:
-        subject = (
-            f"one fire in the worst place, in the {place.whereabouts(sites[0]['cell'])} of the map, burns"
-        )
+        where = place.whereabouts(sites[0]["cell"])
+        subject = f"one fire in the worst place, in the {where} of the map, {place.burns}"
     else:
-        subject = f"{wording.fires(fewest['ignitions'])} in the worst places burn"
+        subject = f"{wording.fires(fewest['ignitions'])} in the worst places {'reach' if place.is_one_class else 'burn'}"
     text = (
-        f"{weather}, {subject} {_at_least(fewest)}{place.loss(fewest['worst_value'])}. "
-        f"A random start burns {wording.percent(fewest['random_exact_pct'])} on average."
+        f"{weather}, {subject} {place.loss(fewest)}. "
+        f"A random start {place.burns} {wording.percent(fewest['random_exact_pct'])} on average."
     )
     for share in [] if place.is_one_class else place.rows("class_results", **_case(fewest))[:3]:
         text += (
-            f" Of {share['value_class']}, that worst case burns {wording.percent(share['worst_pct'])}, "
+            f" That worst case reaches {wording.percent(share['worst_pct'])} of {share['value_class']}, "
             f"and a random start {wording.percent(share['random_exact_pct'])}."
         )
     if most is not fewest:
         text += (
-            f" With {wording.fires(most['ignitions'])}, the worst case burns "
-            f"{_at_least(most)}{wording.percent(most['worst_pct'])} of {place.stake}, against "
+            f" With {wording.fires(most['ignitions'])}, the worst case {place.burns} "
+            f"{place.share(most)}, against "
             f"{wording.percent(most['random_exact_pct'])} at random."
         )
     return text
@@ -95,10 +96,6 @@ def _landscape(place: Place) -> str:
 
 def _case(result: Row) -> Row:
     return {key: value for key, value in labels_of(result).items() if key != "landscape"}
-
-
-def _at_least(result: Row) -> str:
-    return "" if result["status"] == "optimal" else "at least "
 
 
 def _treatments(place: Place) -> Iterator[Text]:
@@ -164,11 +161,15 @@ def _unproven(study: PublishedStudy) -> Iterator[Text]:
     if not unproven:
         return
     gaps = [100 * (row["bound_value"] / row["worst_value"] - 1) for row in unproven if row["worst_value"]]
-    bound = f", by up to {wording.percent(max(gaps))} of the loss shown" if len(gaps) == len(unproven) else ""
+    bound = ""
+    if len(gaps) == len(unproven):
+        bound = f", by up to {wording.percent(-wording.floored(-max(gaps), 2))} of the loss shown"
+    remedies = {"time_limit": "raise solver.time_limit_s", "within_gap": "set solver.gap to 0"}
+    remedy = wording.listed(sorted({remedies[row["status"]] for row in unproven}))
     yield Text(
         f"In {len(unproven):,} of {wording.counted(len(solved), 'case')} the solver stopped at its time "
         "limit or its allowed gap. There the page shows the worst ignitions found, and the true worst case "
-        f"may lose more{bound}. For a proof, raise solver.time_limit_s and set solver.gap to 0.",
+        f"may lose more{bound}. For a proof, {remedy}.",
         "Not every worst case is proven.",
         "caution",
     )
@@ -178,14 +179,15 @@ def _warnings(study: PublishedStudy) -> Iterator[Text]:
     landscapes: dict[str, list[str]] = {}
     for row in study.rows("notes", "DISTINCT landscape, note", is_warning=True):
         landscapes.setdefault(row["note"], []).append(row["landscape"])
-    for note, names in list(landscapes.items())[:_MAX_WARNINGS]:
-        yield Text(note, f"Warning on {wording.listed(names, 4)}.", "caution")
-    if len(landscapes) > _MAX_WARNINGS:
-        yield Text(
-            "The notes under Inputs hold "
-            f"{wording.counted(len(landscapes) - _MAX_WARNINGS, 'more warning')}.",
-            tone="caution",
-        )
+    # Warnings that differ only in their figures would crowd out the others.
+    kinds: dict[str, str] = {}
+    for note in landscapes:
+        kinds.setdefault(re.sub(r"[\d.,]+", "", note), note)
+    shown = list(kinds.values())[:_MAX_WARNINGS]
+    for note in shown:
+        yield Text(wording.plain(note), f"Warning on {wording.listed(landscapes[note], 4)}.", "caution")
+    if more := len(landscapes) - len(shown):
+        yield Text(f"The notes under Inputs hold {wording.counted(more, 'more warning')}.", tone="caution")
 
 
 def _limits(study: PublishedStudy) -> Text:

@@ -121,7 +121,7 @@ def _values(place: Place, atlas: Atlas) -> Iterator[Section]:
     lost = Series(
         "Value", *([row[key] for row in place.featured] for key in ("worst_value", "random_exact_value"))
     )
-    title = f"{wording.sentence(place.unit)} lost"
+    title = wording.sentence(place.lost)
     pictures = [atlas.picture(atlas.value()), _chart(place, title, _conditions(place), [lost], title)]
     caption = "A cell that burns loses all of its value, which is in the study's own unit."
     if unexposed := place.totals["unexposed_value"]:

@@ -24,6 +24,7 @@ RAMPS = {
 """The stretch of a Matplotlib colour map for each quantity. Lightness alone orders its classes."""
 _SUN = np.array([-0.5, -0.5, 0.707])  # east, south, up: in the north-west, 45° high
 _RELIEF_EXAGGERATION = 1.5
+_CROWDED_SHARE = 0.8
 
 Window = tuple[slice, slice]
 
@@ -56,10 +57,18 @@ def classify(label: str, values: FloatGrid, top: float, ramp: str) -> Classes:
     ticks = np.asarray(MaxNLocator(7, steps=[1, 2, 2.5, 3, 4, 5, 6, 10]).tick_values(0, top))
     # A sliver at the top joins the class below it.
     edges = np.append(ticks[ticks < top - (ticks[1] - ticks[0]) / 3], top)
+    if ramp == "input" and (values <= edges[1]).sum() > _CROWDED_SHARE * np.isfinite(values).sum():
+        edges = _growing_edges(float(np.nanmin(values)), top)
     levels = np.searchsorted(edges[1:-1], values, side="left") + 1
     colour_map, first, last = RAMPS[ramp]
     colours = colormaps[colour_map](np.linspace(first, last, len(edges) - 1))[:, :3]
     return Classes(label, edges, colours, np.where(np.isnan(values), 0, levels).astype(np.uint8))
+
+
+def _growing_edges(least: float, top: float) -> FloatVector:
+    """Steps of 1, 3, 10, for values of which a few are far above the rest."""
+    steps = np.outer(10.0 ** (np.floor(np.log10(top)) + np.arange(-3, 1)), [1, 3]).ravel()
+    return np.concatenate([[0], steps[(steps >= least) & (steps < top)][-6:], [top]])
 
 
 def hillshade(elevation_m: FloatGrid, cell_size_m: float) -> FloatGrid:

@@ -118,7 +118,10 @@ def inputs_section(study: PublishedStudy, places: Sequence[Place]) -> Section:
     ]
     notes = study.rows("notes", order="is_warning DESC, landscape, stage, note")
     if notes:
-        rows = [[row["landscape"], ("Warning: " if row["is_warning"] else "") + row["note"]] for row in notes]
+        rows = [
+            [row["landscape"], ("Warning: " if row["is_warning"] else "") + wording.plain(row["note"])]
+            for row in notes
+        ]
         blocks.append(
             shortened(
                 Table(

@@ -25,8 +25,8 @@ def write_report(study: str, out: Path, data_dir: Path) -> None:
     out = Path(out)
     if out.is_dir():
         raise InputError(f"{out}: this is a folder. Give the page's name, such as {out / 'report.html'}.")
-    if out.exists() and out.suffix.lower() not in (".html", ".htm"):
-        raise InputError(f"{out}: this file exists and is not a web page. Give a name that ends in .html.")
+    if out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"{out}: this is not a web page, as the report is. Give a name that ends in .html.")
     with open_study(study, data_dir) as published:
         (latest,) = published.rows("lineage", "max(created_at) AS created_at")
         page = render(

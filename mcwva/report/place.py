@@ -74,15 +74,30 @@ class Place:
         return "the value at risk" if self.has_values else "the landscape"
 
     @property
+    def burns(self) -> str:
+        """A class may count people, and the model says only where fire goes."""
+        return "reaches" if self.is_one_class else "burns"
+
+    @property
+    def lost(self) -> str:
+        return f"{self.unit} {'reached' if self.is_one_class else 'lost'}"
+
+    @property
     def loss_axis(self) -> str:
-        return f"% of {self.unit} lost" if self.has_values else "% of landscape burned"
+        return f"% of {self.lost}" if self.has_values else "% of landscape burned"
 
     def pct(self, value: float) -> float:
         return float(100 * value / self.totals["total_value"])
 
-    def loss(self, value: float) -> str:
+    def share(self, result: Row) -> str:
+        """The worst case's, such as `at least 12% of the landscape`."""
+        if result["status"] == "optimal":
+            return f"{wording.percent(result['worst_pct'])} of {self.stake}"
+        return f"at least {wording.percent(wording.floored(result['worst_pct'], 2))} of {self.stake}"
+
+    def loss(self, result: Row) -> str:
         """Such as `12% of the landscape, or 108 ha (267 acres)`."""
-        share = f"{wording.percent(self.pct(value))} of {self.stake}"
+        share, value = self.share(result), result["worst_value"]
         if self.has_values:
             return f"{share} ({wording.number(value)} of {wording.number(self.totals['total_value'])})"
         return f"{share}, or {wording.area(value * self.grid.cell_area_ha)}"
@@ -90,7 +105,7 @@ class Place:
     def short_loss(self, value: float, burned_cells: int) -> str:
         burned = f"{wording.number(burned_cells * self.grid.cell_area_ha)} ha"
         if self.has_values:
-            return f"{wording.percent(self.pct(value))} of {self.unit} lost, {burned} burned"
+            return f"{wording.percent(self.pct(value))} of {self.lost}, {burned} burned"
         return f"{wording.percent(self.pct(value))} burned, {burned}"
 
     def weather(self, wind: str, duration_h: float) -> str:

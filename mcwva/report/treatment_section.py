@@ -11,7 +11,7 @@ from mcwva.report.place import Place, wind_name
 from mcwva.report.published import Row, labels_of
 from mcwva.report.tables import MAX_COUNTS, UNPROVEN_MARK, UNPROVEN_REMARK, decimal, mean, shortened
 from mcwva.study.overlays import CANOPY_KEYS
-from mcwva.study.plan import ALL_WINDS
+from mcwva.study.plan import ALL_WINDS, BUDGET_SUFFIXES
 
 _MAX_AFTER_MAPS = 3
 _BUDGET_AXES = {
@@ -128,7 +128,7 @@ def _averages(place: Place) -> Iterator[Text]:
 
 
 def _before_and_after(place: Place, before: float, after: float, is_proven: bool = True) -> list[str]:
-    change = f"{100 * (after / before - 1):+.1f}%".replace("-", "−") if before else "–"
+    change = wording.signed_percent(100 * (after / before - 1)) if before else "–"
     return [
         decimal(place.pct(before)),
         decimal(place.pct(after)),
@@ -137,7 +137,7 @@ def _before_and_after(place: Place, before: float, after: float, is_proven: bool
 
 
 def budget_name(plan: Row) -> str:
-    return wording.number(plan["budget"], 6) + {"pct": "%", "ha": " ha", "cost": ""}[plan["budget_unit"]]
+    return wording.number(plan["budget"], 6) + BUDGET_SUFFIXES[plan["budget_unit"]]
 
 
 def plan_target(place: Place, plan: Row) -> str:
@@ -166,7 +166,7 @@ def plan_sections(place: Place, atlas: Atlas) -> Iterator[Section]:
         return
     study, first, before = place.study, plans[0], _case_before(place, plans[0])
     text = (
-        f"Each plan spends its budget against the worst case of {plan_target(place, first)}. "
+        f"Within its budget, each plan works against the worst case of {plan_target(place, first)}. "
         f"Treated ground gets {_effect(study.settings['plan']['treatment'])}."
     )
     if any(plan["search"] != "optimal" for plan in plans):
@@ -198,6 +198,8 @@ def plan_sections(place: Place, atlas: Atlas) -> Iterator[Section]:
             )
         )
     caption = f"{_MAP_CAPTION} A larger plan need not contain a smaller one."
+    if study.settings["plan"].get("exclude"):
+        caption += " The ground that the study excludes is not marked, and the worst case often moves there."
     if len(plans) > _MAX_AFTER_MAPS:
         caption += f" {_MAX_AFTER_MAPS} of the {len(plans)} plans are mapped."
     yield Section(
@@ -235,7 +237,8 @@ def _plan_table(place: Place, plans: list[Row], is_proven_before: bool) -> Table
     rows = [
         [
             budget_name(plan),
-            f"{wording.number(plan['treated_ha'])} ha",
+            f"{wording.number(plan['treated_ha'])} ha"
+            + (f" for {wording.number(plan['spent'])}" if plan["budget_unit"] == "cost" else ""),
             _SEARCHES[plan["search"]],
             *_before_and_after(
                 place,
@@ -249,7 +252,7 @@ def _plan_table(place: Place, plans: list[Row], is_proven_before: bool) -> Table
     ]
     remarks = [UNPROVEN_REMARK] if any(UNPROVEN_MARK in cell for row in rows for cell in row) else []
     bounds = [
-        f"{wording.percent(place.pct(plan['lower_bound']))} for a budget of {budget_name(plan)}"
+        f"{wording.percent(wording.floored(place.pct(plan['lower_bound']), 2))} for a budget of {budget_name(plan)}"
         for plan in plans
         if plan["lower_bound"] and plan["search"] != "optimal"
     ]

@@ -45,6 +45,24 @@ def percent(value: float) -> str:
     return f"{number(value, 2)}%"
 
 
+def signed_percent(value: float) -> str:
+    text = f"{value:+.1f}%".replace("-", "−")
+    return text if round(value, 1) else text[1:]
+
+
+def floored(value: float, digits: int) -> float:
+    """Cut to the digits that `number` shows, so that "at least" stays true. Negate it twice for "up to"."""
+    if value == 0:
+        return value
+    scale = 10 ** max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    return float(math.floor(round(value * scale, 9)) / scale)
+
+
+def plain(note: str) -> str:
+    """Without the marks that set off keys in a terminal."""
+    return note.replace("`", "")
+
+
 def area(hectares: float) -> str:
     return f"{number(hectares)} ha ({number(hectares * _ACRES_PER_HA)} acres)"
 

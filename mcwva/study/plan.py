@@ -1,7 +1,7 @@
 """Settings of the treatment planner."""
 
 from collections.abc import Sequence
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -21,6 +21,7 @@ MAX_BUDGETS = 20
 MAX_EXCLUSIONS = 32
 
 BudgetUnit = Literal["pct", "ha", "cost"]
+BUDGET_SUFFIXES = {"pct": "%", "ha": " ha", "cost": ""}
 
 
 _LIST = Field(min_length=1, max_length=MAX_BUDGETS), ONE_OR_MORE, ASCENDING
@@ -49,6 +50,13 @@ class TreatmentUnits(Overlay):
 
 class TreatmentCost(Overlay):
     """A raster of the cost of treating one hectare."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _not_flat(cls, value: Any) -> Any:
+        if isinstance(value, int | float):
+            raise ValueError("give {raster: FILE}. For one cost everywhere, divide by it and use budgets_ha")
+        return value
 
     @model_validator(mode="after")
     def _raster(self) -> Self:

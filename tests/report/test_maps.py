@@ -159,3 +159,10 @@ def test_colours_stay_apart_for_colour_blind_readers(vision):
         others = (FUEL, NO_FUEL, TREATED) if ramp == "arrival" else (FUEL, NO_FUEL)
         assert min(difference(colour, other) for colour in colours for other in others) > 12, ramp
     assert min(difference(one, other) for one, other in pairwise([*SERIES, SERIES[0]])) > 12
+
+
+def test_a_few_high_values_leave_the_low_ones_apart():
+    values = np.array([[0.4] * 80 + [1.4] * 19 + [14.0]])
+    classes = classify("Value", values, 14.0, "input")
+    assert classes.edges.tolist() == [0, 1, 3, 10, 14]
+    assert classes.levels[0, [0, 80, 99]].tolist() == [1, 2, 4]

@@ -230,3 +230,16 @@ def test_it_overwrites_only_a_page(odd, tmp_path):
         with pytest.raises(InputError, match=message):
             write_report("tiny", out, odd.data)
     assert (tmp_path / "study.yaml").read_text() == "mine"
+
+
+def test_an_unproven_loss_is_rounded_down(odd, tmp_path):
+    page = odd.edited(tmp_path, "UPDATE results SET status = 'time_limit', worst_pct = 98.75").page
+    assert "burns at least 98% of" in page.text
+    assert "For a proof, raise solver.time_limit_s." in page.text
+
+
+def test_warnings_that_differ_only_in_figures_open_the_page_once(odd, tmp_path):
+    sql = """INSERT INTO notes BY NAME SELECT 'tiny' AS study, 'feet' AS landscape, 'reachability' AS stage,
+             true AS is_warning, 'In ' || range || ' h, `cells` stall.' AS note FROM range(6)"""
+    page = odd.edited(tmp_path, sql).page
+    assert page.text.count("h, cells stall.") == 1 + 6

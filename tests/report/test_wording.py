@@ -45,3 +45,17 @@ def test_lists():
 def test_a_selection_keeps_both_ends(count, most):
     chosen = wording.spread_over(range(count), most)
     assert (chosen[0], chosen[-1], len(set(chosen))) == (0, count - 1, min(count, most))
+
+
+@given(st.floats(0.001, 100))
+def test_a_floor_is_never_shown_above_its_value(value):
+    assert 0.9 * value <= float(wording.percent(wording.floored(value, 2)).rstrip("%")) <= value * (1 + 1e-9)
+
+
+def test_no_change_has_no_sign():
+    assert [wording.signed_percent(value) for value in (-0.04, 0, 0.06, -12)] == [
+        "0.0%",
+        "0.0%",
+        "+0.1%",
+        "−12.0%",
+    ]
