@@ -106,6 +106,9 @@ def _bounds_block(raster: Placement, block: Block, bounds: Bounds, notes: list[N
             box = projected
             notes.append(Note("`bounds` were read as longitude and latitude."))
     hint = " Longitude and latitude need a `crs`." if in_degrees and raster.crs is None else ""
+    if raster.crs is not None and raster.crs.is_projected and np.abs([x, y]).max() <= 180:
+        longitude, latitude = project(raster.crs, LONLAT, *raster.point(*block.centre))
+        hint = f" Its centre is at longitude {longitude:.3f}, latitude {latitude:.3f}; longitude comes first."
     return _cut(raster, block, box, "`bounds`", notes, hint)
 
 

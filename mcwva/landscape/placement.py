@@ -27,6 +27,8 @@ _LCP_METRES_PER_UNIT = {0: 1.0, 1: 0.3048, 2: 1000.0}
 # NAD83 and WGS 84 differ by a metre or two, and analysts use their codes interchangeably.
 _SAME_PLACE_M = 3.0
 _MAX_SCALE_ERROR = 0.1
+# A forest on the edge of a zone is often mapped in the next one.
+_AREA_MARGIN_DEG = 4
 
 
 @dataclass(frozen=True)
@@ -101,6 +103,8 @@ def place(dataset: Any, path: Path, setting: str | None, inherited: CRS | None =
             )
     _require_plausible(path, crs, x, y, abs(to_map.determinant) ** 0.5)
     metres_per_unit, notes = _linear_unit(dataset, path, crs or stated)
+    if asked is not None and crs is asked:
+        notes += _misplacement_notes(path, asked, x, y)
     if crs is None:
         unit = {1.0: "metres", 1000.0: "kilometres"}.get(metres_per_unit, "feet")
         text = (
@@ -136,6 +140,22 @@ def _require_plausible(path: Path, crs: CRS | None, x: float, y: float, cell_siz
             f"{path}: its centre ({x:,.0f}, {y:,.0f}) is not a place in {describe_crs(crs)}. "
             "Set `crs` to the system that the coordinates are really in."
         )
+
+
+def _misplacement_notes(path: Path, crs: CRS, x: float, y: float) -> list[Note]:
+    """A guessed CRS often puts the landscape far from where that system is used."""
+    if (area := crs.area_of_use) is None:
+        return []
+    longitude, latitude = project(crs, LONLAT, x, y)
+    west, span = area.west - _AREA_MARGIN_DEG, (area.east - area.west) % 360 or 360
+    in_longitude = (longitude - west) % 360 <= span + 2 * _AREA_MARGIN_DEG
+    if in_longitude and area.south - _AREA_MARGIN_DEG <= latitude <= area.north + _AREA_MARGIN_DEG:
+        return []
+    text = (
+        f"`crs` puts {path.name} at longitude {longitude:.1f}, latitude {latitude:.1f}, far outside the area "
+        f"of {describe_crs(crs)}. It is probably the wrong system, and then the cell size may be wrong too."
+    )
+    return [Note(text, warning=True)]
 
 
 def _linear_unit(dataset: Any, path: Path, crs: CRS | None) -> tuple[float, list[Note]]:

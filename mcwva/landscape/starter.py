@@ -36,6 +36,9 @@ name: {name}
 landscapes:
   - name: {name}
 {landscape}
+    # Every cell is worth 1 unless values say otherwise. Each treatment is compared with no treatment.
+    # values: {{sources: [{{name: homes, features: homes.csv, exposure_m: 240}}]}}
+    # treatments: [{{name: ridge_break, features: ridge.gpkg, width_m: 90}}]
 
 # The weather below is the published experiment's, not this place's. Replace it with your own.
 # Winds are at 20 ft, from degrees clockwise of grid north; add `true_north: true` for true north.
@@ -51,6 +54,12 @@ ignitions: [1, 2, 3, 4, 5]
 
 # The random fires that the worst case is compared with.
 monte_carlo: {{samples: 5000, seed: 1}}
+
+# 8 directions are the published model's. 32 come much closer to FlamMap's burned area.
+# spread: {{directions: 32}}
+
+# Fuel breaks that cut the worst case, on these shares of the cells. Run with: mcwva plan {file}
+# plan: {{budgets_pct: [2, 5, 10]}}
 """
 
 

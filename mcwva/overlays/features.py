@@ -101,7 +101,7 @@ def _matching(
             )
         # Naming what was passed over shows up a misspelt entry, in the file or in the study.
         if (dropped := keep & ~meets).any():
-            text = f"where leaves out {dropped.sum():,} features, whose {name} is {_some(values[dropped])}"
+            text = f"where leaves out {dropped.sum():,} of the features, whose {name} is {_some(values[dropped])}"
             notes.append(Note(f"{path.name}: {text}."))
         present = set(values)
         if absent := [choice for choice in choices if _comparable(choice) not in present]:

@@ -75,6 +75,10 @@ def _label(source: ValueSource) -> str:
     return "fuel_models" if path is None else path.name
 
 
+def _amount(total: float) -> str:
+    return f"{total:,.0f}" if total >= 1e4 else f"{total:,.5g}"
+
+
 def _on_cells_with_data(
     source: ValueSource, amount: FloatGrid, landscape: Landscape, notes: list[Note]
 ) -> FloatGrid:
@@ -84,9 +88,9 @@ def _on_cells_with_data(
             f"{source.raster or source.features or 'values: fuel_models'}: it gives nothing to any cell "
             "of the landscape that has data. Check the source, or remove it from the values."
         )
-    text = f"{_label(source)}: an amount of {kept.sum():,.10g} lies on the landscape"
+    text = f"{_label(source)}: an amount of {_amount(kept.sum())} lies on the landscape"
     if dropped := amount[~landscape.has_data].sum():
-        text += f"; another {dropped:,.10g}, on cells without data, is left out"
+        text += f"; another {_amount(dropped)}, on cells without data, is left out"
     notes.append(Note(text + "."))
     return kept
 

@@ -16,11 +16,17 @@ from mcwva.textfile import MIB, read_text
 
 MAX_STUDY_BYTES = MIB // 4
 _MAX_FAULTS_SHOWN = 5
+_LANDSCAPE_SUFFIXES = (".lcp", ".tif", ".tiff", ".asc", ".zip")
+_USUAL_SLIPS = {"direction": "from_deg", "dir": "from_deg", "speed": "speed_mph", "resolution": "cell_size_m"}
 
 
 def load_study(path: Path | str) -> Study:
     """The study in a YAML file, with its paths resolved against the file's folder."""
     path = Path(path)
+    if path.suffix.lower() in _LANDSCAPE_SUFFIXES or path.is_dir():
+        raise InputError(
+            f"{path}: this is not a study file. If it is a landscape, `mcwva init` writes one for it."
+        )
     data = parse_yaml(read_text(path, "study file", MAX_STUDY_BYTES), path)
     if not isinstance(data, dict):
         raise InputError(f"{path}: a study file holds keys, at least name and landscapes. See `mcwva init`.")
@@ -55,6 +61,15 @@ def _describe(error: ErrorDetails) -> str:
             cause = "this is empty. Give at least one item."
         case "model_type" | "dict_type":
             cause = f"expected keys and values, got {_shown(error['input'])}."
+            if error["type"] == "model_type":
+                cause += f" The keys here are {', '.join(_keys_at(location))}."
+        case "float_parsing" | "int_parsing":
+            cause = (
+                f"should be a valid number, got {_shown(error['input'])}. Write digits alone, with no unit"
+            )
+            cause += ", and list several as [1, 2, 3]." if isinstance(location[-1], int) else "."
+        case "greater_than" if error["input"] == 0 and isinstance(location[-1], int) and location[-1]:
+            cause = "should be greater than 0, got 0. In a list, 50,000 is two numbers: write 50000."
         case "tuple_type":
             cause = f"expected a list, got {_shown(error['input'])}."
         case _:
@@ -69,14 +84,24 @@ def _shown(value: Any) -> str:
 
 
 def _suggestion(unknown: str, location: list[int | str]) -> str:
+    keys = _keys_at(location)
+    if location == [] and unknown in _keys_at(["landscapes"]):
+        return "It belongs under one of the landscapes."
+    if location[:1] == ["landscapes"] and unknown in _keys_at([]):
+        return "It belongs at the top level, not indented."
+    wanted = unknown.lower()
+    wanted = _USUAL_SLIPS[wanted] if _USUAL_SLIPS.get(wanted) in keys else wanted
+    nearest = difflib.get_close_matches(wanted, keys, n=1, cutoff=0.5)
+    return f"Did you mean {nearest[0]!r}?" if nearest else f"The keys here are {', '.join(keys)}."
+
+
+def _keys_at(location: list[int | str]) -> list[str]:
     models: list[type[BaseModel]] = [Study]
     for key in location:
         if isinstance(key, str):
             fields = [model.model_fields[key] for model in models if key in model.model_fields]
             models = [inner for field in fields for inner in _models_in(field.annotation)] or models
-    keys = [field.alias or key for model in models for key, field in model.model_fields.items()]
-    nearest = difflib.get_close_matches(unknown.lower(), keys, n=1, cutoff=0.5)
-    return f"Did you mean {nearest[0]!r}?" if nearest else f"The keys here are {', '.join(keys)}."
+    return [field.alias or key for model in models for key, field in model.model_fields.items()]
 
 
 def _models_in(annotation: Any) -> Iterator[type[BaseModel]]:

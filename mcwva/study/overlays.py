@@ -144,6 +144,14 @@ class TreatmentEffect(Settings):
             raise ValueError("canopy_base_m is above canopy_height_m")
         return self
 
+    @model_validator(mode="after")
+    def _cover_is_a_percentage(self) -> Self:
+        if (cover := self.canopy_cover_pct) and cover < 1:
+            raise ValueError(
+                f"canopy_cover_pct is a percentage, not a fraction. Write {100 * cover:g}, or 0 for none"
+            )
+        return self
+
     @property
     def changes_fuels(self) -> bool:
         """Whether fire behaviour must be computed again, which FlamMap's output grids do not allow."""

@@ -1,5 +1,5 @@
 SELECT
-    'Treatments: change from the untreated landscape, averaged over the cases',
+    'Treatments: change in loss, as a percentage of the untreated loss, averaged over the cases',
     landscape,
     treatment,
     any_value(treated_ha)::DECIMAL(18, 1) AS "treated ha",

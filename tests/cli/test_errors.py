@@ -92,3 +92,11 @@ def test_a_data_directory_without_results(tmp_path, refusal, command):
 def test_a_bad_query(tmp_path, refusal, sql, message):
     run_stages(write_study(tmp_path, durations_h=[1], ignitions=[1]), tmp_path / "data")
     assert message in refusal("sql", sql)
+
+
+def test_a_landscape_in_place_of_a_study(tmp_path, refusal):
+    assert "`mcwva init` writes one" in refusal("run", write_landscape(tmp_path / "hill.TIF"))
+
+
+def test_a_report_needs_the_name_of_a_web_page(tmp_path, refusal):
+    assert "ends in .html" in refusal("report", "tiny", "--out", tmp_path / "report.pdf")

@@ -265,3 +265,17 @@ def test_a_continent_in_degrees_is_too_wide_for_utm(tmp_path, layers):
     path = write_tif(tmp_path / "a.tif", layers, crs="EPSG:4326", transform=Affine(1, 0, -125, 0, -0.5, 50))
     assert "too wide" in warnings_of(read(path))
     assert "too wide" not in warnings_of(read(path, bounds=[-110, 40, -105, 45]))
+
+
+@pytest.mark.parametrize(("crs", "warns"), [(32613, False), (26913, False), (2232, True), (32713, True)])
+def test_a_crs_that_puts_the_landscape_outside_its_area(tmp_path, layers, crs, warns):
+    colorado = Affine(30, 0, 491_000, 0, -30, 4_374_000 if crs != 32713 else 11_000_000)
+    folder = write_folder(tmp_path / "layers", layers, crs=None, transform=colorado)
+    notes = analysis_grid(next(folder.iterdir()), LandscapeSource(path=folder, crs=crs)).notes
+    assert any("far outside the area" in note.text and note.warning for note in notes) == warns
+
+
+def test_swapped_longitude_and_latitude_are_told_where_the_landscape_is(stack):
+    lon, lat = TO_LONLAT.transform(WEST + 720, NORTH - 600)
+    with pytest.raises(InputError, match=f"longitude {lon:.3f}, latitude {lat:.3f}; longitude comes first"):
+        read(stack, bounds=[lat - 0.01, lon - 0.01, lat + 0.01, lon + 0.01])

@@ -156,3 +156,17 @@ def test_the_comparison_sets_each_case_against_its_untreated_twin(data):
             (6 * 0.36, worst["untreated"], worst["line"], 100 * (1 - worst["line"] / worst["untreated"]))
         )
     ]
+
+
+def test_a_non_burnable_treatment_warns_that_it_shields_value(tmp_path):
+    write_raster(tmp_path / "strip.tif", (np.indices((12, 14))[1] == 5).astype("int16"))
+    treatments = [{"name": name, "raster": "strip.tif", "fuel_model": name} for name in ("NB9", "TL1")]
+    plan = {"budgets_pct": 2, "treatment": {"fuel_model": 99}}
+    run_stages(
+        write_study(tmp_path, {"values": {"base": 1}, "treatments": treatments}, plan=plan), tmp_path / "data"
+    )
+    warned = query(
+        tmp_path / "data",
+        "SELECT split_part(note, ' makes', 1) FROM notes WHERE is_warning AND note LIKE '%non-burnable, so%'",
+    )
+    assert warned == [("Treatment NB9",), ("The plan's treatment",)]

@@ -32,7 +32,7 @@ def test_plans_keep_to_the_budget_and_never_worsen_as_it_grows(seed):
         assert not (found.cells & ~landscape.has_fuel).any()
         assert found.lower_bound <= found.after.worst.value
     assert losses[-1] == 0
-    assert "No treatment was found that cuts the worst case at budget 0.5" in texts(result)
+    assert "Not one cell can be treated at budget 0.5%" in texts(result)
 
 
 @pytest.mark.parametrize("shape", [(12, 12), (48, 50)])
@@ -58,7 +58,7 @@ def test_a_slow_machine_is_stopped_by_the_clock_and_says_so(monkeypatch):
         ("time_limit", "optimal")
     ] * 2
     assert result.plans[1].reduction_pct > 0
-    assert "time limit cut the search short at budget 6, 20" in texts(result)
+    assert "time limit cut the search short at budget 6 ha, 20 ha" in texts(result)
 
 
 def test_with_no_time_at_all_the_answer_is_still_true():
@@ -149,3 +149,19 @@ def test_faulty_arguments_are_refused(keys, message):
 def test_behaviour_of_another_grid_is_refused():
     with pytest.raises(InputError, match="another grid"):
         plan(random_fuels(0, (4, 4))[0], random_fuels(0, (4, 5))[1], [1])
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_lower_bound_never_rises_with_the_budget(seed):
+    bounds = [
+        found.lower_bound
+        for found in plan(*random_fuels(seed, (10, 10)), [3, 3.1, 3.2, 3.3, 4], effort=0.02).plans
+    ]
+    assert bounds == sorted(bounds, reverse=True)
+
+
+def test_a_budget_below_one_cell_is_explained():
+    notes = plan(*random_fuels(0, (4, 4)), [0.5]).notes
+    assert [note.text for note in notes] == [
+        "Not one cell can be treated at budget 0.5 ha. Raise the budget."
+    ]

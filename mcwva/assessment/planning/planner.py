@@ -27,7 +27,7 @@ from mcwva.landscape.model import Landscape
 from mcwva.notes import Note, Progress, no_progress
 from mcwva.overlays.treatments import treat_landscape
 from mcwva.study.operations import Limits
-from mcwva.study.plan import ALL_WINDS, Plan
+from mcwva.study.plan import ALL_WINDS, BUDGET_SUFFIXES, Plan
 from mcwva.study.solver import Solver
 from mcwva.study.spread import Spread
 
@@ -89,12 +89,17 @@ def plan_treatments(
         pairs = require_fit(problem, plan, limits.memory_gib)
         planner = _Planner(problem, plan, ground, pairs, clock, progress)
         plans = tuple(planner.next_plan(number) for number in range(len(plan.budgets)))
+    # What a larger budget cannot reach, a smaller one cannot either.
+    plans = tuple(
+        replace(found, lower_bound=max(larger.lower_bound for larger in plans[number:]))
+        for number, found in enumerate(plans)
+    )
     progress(1.0)
     if plan.wind is None and len(winds) > 1:
         notes.append(
             Note(f"The plans work against {planner.before.wind}, the wind with the largest worst case.")
         )
-    return Planning(planner.before, plans, (*notes, *_result_notes(planner.before, plans)))
+    return Planning(planner.before, plans, (*notes, *_result_notes(planner, plan, plans)))
 
 
 def check_plan(
@@ -147,6 +152,9 @@ class _Planner:
                 ground.allowance(plan.budgets[-1]),
             )
             self._bound = LowerBound(self._search.arena, worst, layout.frame.pad(values), fire_cells, most)
+
+    def affords_any(self, budget: float) -> bool:
+        return bool((self._layout.pieces.costs <= self._ground.allowance(budget)).any())
 
     def next_plan(self, number: int) -> TreatmentPlan:
         budgets = self._plan.budgets
@@ -258,12 +266,16 @@ def _effect_notes(problem: Problem, ground: Ground) -> list[Note]:
     return [note for note in treated.notes[len(problem.landscape.notes) :] if note.warning]
 
 
-def _result_notes(before: Outcome, plans: tuple[TreatmentPlan, ...]) -> list[Note]:
-    if before.worst.value == 0:
+def _result_notes(planner: _Planner, settings: Plan, plans: tuple[TreatmentPlan, ...]) -> list[Note]:
+    if planner.before.worst.value == 0:
         return [Note("No fire reaches anything of value, so there is nothing to plan for.", warning=True)]
     cases = (
         (
-            [plan for plan in plans if not plan.cells.any()],
+            [plan for plan in plans if not planner.affords_any(plan.budget)],
+            f"Not one {'unit' if settings.units else 'cell'} can be treated at budget {{}}. Raise the budget.",
+        ),
+        (
+            [plan for plan in plans if not plan.cells.any() and planner.affords_any(plan.budget)],
             "No treatment was found that cuts the worst case at budget {}.",
         ),
         (
@@ -276,7 +288,12 @@ def _result_notes(before: Outcome, plans: tuple[TreatmentPlan, ...]) -> list[Not
         ),
     )
     return [
-        Note(text.format(", ".join(f"{plan.budget:,.10g}" for plan in found)), warning=True)
+        Note(
+            text.format(
+                ", ".join(f"{plan.budget:,.10g}{BUDGET_SUFFIXES[settings.budget_unit]}" for plan in found)
+            ),
+            warning=True,
+        )
         for found, text in cases
         if found
     ]

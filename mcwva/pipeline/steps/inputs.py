@@ -42,7 +42,10 @@ def treated_cells(bench: Workbench, case: Case) -> Output:
     treated = treatments.treated_cells(spec, grid)
     cells = np.flatnonzero(treated.cells & bench.landscape(case).has_data)
     tables = {TREATED_CELLS: from_columns(TREATED_CELLS, **records.cell_columns(grid, cells))}
-    return Output(tables, {"treated_ha": len(cells) * grid.cell_area_ha}, treated.notes)
+    treated_ha, notes = len(cells) * grid.cell_area_ha, treated.notes
+    if len(cells) < treated.cells.sum():
+        notes += (Note(f"Of treatment {spec.name}, only the {treated_ha:,.1f} ha that have data count."),)
+    return Output(tables, {"treated_ha": treated_ha}, notes)
 
 
 def read_stakes(spec: LandscapeSpec, landscape: Landscape) -> tuple[records.Stakes, float, tuple[Note, ...]]:

@@ -2,12 +2,15 @@
 
 import json
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import pyarrow as pa
 
+from mcwva.behavior.fuels import NON_BURNABLE_NUMBERS
 from mcwva.bundled import bundled_path
+from mcwva.notes import Note
+from mcwva.overlays.fuel_codes import fuel_number
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.recipes import Recipe
 from mcwva.pipeline.stages import REACHABILITY, RESULTS
@@ -19,6 +22,7 @@ from mcwva.store.parquet import arrow_schema, from_rows, read_labelled
 from mcwva.store.schema import Table
 from mcwva.store.tables import SUMMARIES
 from mcwva.study.model import FLAMMAP_WIND, Study
+from mcwva.study.overlays import TreatmentEffect
 
 _SQL_INPUTS = (
     stage_tables.WORST_CASES,
@@ -92,15 +96,37 @@ def _note_rows(study: Study, members: Members) -> list[dict[str, Any]]:
         # Every wind repeats what was decided about the fuels, but the search's notes are one wind's own.
         prefix = f"Wind {recipe.case.wind}. " if recipe.stage is REACHABILITY else ""
         for note in artifact.manifest.notes:
-            row = {
-                "study": study.name,
-                "landscape": recipe.case.landscape,
-                "stage": recipe.stage.name,
-                "is_warning": note.warning,
-                "note": prefix + note.text,
-            }
+            row = _note_row(
+                study, recipe.case.landscape, recipe.stage.name, replace(note, text=prefix + note.text)
+            )
             rows[tuple(row.values())] = row
-    return list(rows.values())
+    return [*rows.values(), *_immunity_rows(study)]
+
+
+def _immunity_rows(study: Study) -> Iterator[dict[str, Any]]:
+    """Values are placed once, on the untreated landscape, so a cell made non-burnable keeps its own safe."""
+    for spec in (spec for spec in study.landscapes if spec.values):
+        effects: dict[str, TreatmentEffect] = {f"Treatment {each.name}": each for each in spec.treatments}
+        if study.plan and spec.name in (study.plan.landscapes or [spec.name]):
+            effects["The plan's treatment"] = study.plan.treatment
+        for name, effect in effects.items():
+            if effect.fuel_model and fuel_number(effect.fuel_model, "treatments") in NON_BURNABLE_NUMBERS:
+                text = (
+                    f"{name} makes cells non-burnable, so the value on them is never lost, however near the "
+                    "fire comes: exposure_m does not apply to it. That can overstate the benefit. Remove "
+                    "fuel_model for a full break, whose value is lost when fire reaches it."
+                )
+                yield _note_row(study, spec.name, RESULTS.name, Note(text, warning=True))
+
+
+def _note_row(study: Study, landscape: str | None, stage: str, note: Note) -> dict[str, Any]:
+    return {
+        "study": study.name,
+        "landscape": landscape,
+        "stage": stage,
+        "is_warning": note.warning,
+        "note": note.text,
+    }
 
 
 def _lineage_row(bench: Workbench, recipe: Recipe, artifact: Artifact) -> dict[str, Any]:
