@@ -73,9 +73,8 @@ class ConsoleWatcher(Watcher):
         needed = total(costs)
         if needed.pairs < _LONG_RUN_PAIRS and not self._always_estimate:
             return
-        table = Table(
-            "Scenario", title="Fire footprints, estimated from a sample", title_justify="left", box=box.SIMPLE
-        )
+        table = Table(title="Fire footprints, estimated from a sample", title_justify="left", box=box.SIMPLE)
+        table.add_column("Scenario", overflow="fold")
         for heading in ("Cells", "Pairs", "Disk", "Memory", "Search time"):
             table.add_column(heading, justify="right")
         rows = [(cost.scenario.scenario_name, f"{cost.cells:,}", cost.estimate) for cost in costs]

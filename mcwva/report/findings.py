@@ -80,11 +80,13 @@ def _landscape(place: Place) -> str:
         f"{weather}, {subject} {place.loss(fewest)}. "
         f"A random start {place.burns} {wording.percent(fewest['random_exact_pct'])} on average."
     )
-    for share in [] if place.is_one_class else place.rows("class_results", **_case(fewest))[:3]:
-        text += (
-            f" That worst case reaches {wording.percent(share['worst_pct'])} of {share['value_class']}, "
-            f"and a random start {wording.percent(share['random_exact_pct'])}."
-        )
+    if place.classes and not place.is_one_class:
+        shares = [
+            f"{wording.percent(share['worst_pct'])} of {share['value_class']} "
+            f"({wording.percent(share['random_exact_pct'])} at random)"
+            for share in place.rows("class_results", **_case(fewest))[:3]
+        ]
+        text += f" That worst case reaches {wording.listed(shares)}."
     if most is not fewest:
         text += (
             f" With {wording.fires(most['ignitions'])}, the worst case {place.burns} "

@@ -140,11 +140,11 @@ def _classes(place: Place) -> Iterator[Block]:
     series = [_series(name, [row for row in shares if row["value_class"] == name]) for name in names]
     subject = wording.clipped(names[0], 18) if len(names) == 1 else "each class"
     yield Gallery(
-        [_chart(place, f"Share of {subject} burned", _conditions(place), series, "% burned")],
-        "The worst case loses the most value in all, so another fire may burn more of any one class.",
+        [_chart(place, f"Share of {subject} reached", _conditions(place), series, "% reached")],
+        "The worst case loses the most value in all, so another fire may reach more of any one class.",
     )
     yield by_ignitions(
-        "Share of each class burned, %", shares, {"Class": lambda row: row["value_class"]}, LOSSES
+        "Share of each class reached, %", shares, {"Class": lambda row: row["value_class"]}, LOSSES
     )
 
 

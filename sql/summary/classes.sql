@@ -1,5 +1,5 @@
 SELECT
-    landscape || ': percentage of ' || value_class || ' burned in ' || format('{:g}', duration_h) || ' h',
+    landscape || ': percentage of ' || value_class || ' reached in ' || format('{:g}', duration_h) || ' h',
     wind,
     ignitions,
     worst_pct::DECIMAL(9, 2) AS "worst %",
