@@ -132,7 +132,7 @@ def test_every_kind_of_figure_is_there_and_decodes(full):
         "Worst case with strip",
         "What is at risk",
         "Where fires tend to start",
-        "Share of homes burned",
+        "Share of homes reached",
         "Random losses",
         "Loss by duration",
         "Loss by wind",
