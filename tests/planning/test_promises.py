@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 from mcwva.assessment.planning import chain, clock
+from mcwva.assessment.planning.bound import LowerBound
 from mcwva.assessment.planning.problem import worst_of
 from mcwva.behavior.compute import compute_behavior
 from mcwva.errors import InputError
@@ -151,13 +152,19 @@ def test_behaviour_of_another_grid_is_refused():
         plan(random_fuels(0, (4, 4))[0], random_fuels(0, (4, 5))[1], [1])
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_the_lower_bound_never_rises_with_the_budget(seed):
-    bounds = [
-        found.lower_bound
-        for found in plan(*random_fuels(seed, (10, 10)), [3, 3.1, 3.2, 3.3, 4], effort=0.02).plans
+def test_the_lower_bound_of_a_larger_budget_holds_for_a_smaller(monkeypatch):
+    found = iter([5.0, 7.0, 2.0])
+    monkeypatch.setattr(LowerBound, "at", lambda *_: next(found))
+    plans = plan(*random_fuels(0, (10, 10)), [3, 4, 5], effort=0.02).plans
+    assert [each.lower_bound for each in plans] == [7, 7, 2]
+
+
+def test_a_budget_that_cuts_nothing_is_explained():
+    # Fire reaches a break, and walks round a single one.
+    notes = plan(*even_fuels(np.full((4, 4), 102)), [1]).notes
+    assert [note.text for note in notes] == [
+        "No treatment was found that cuts the worst case at budget 1 ha."
     ]
-    assert bounds == sorted(bounds, reverse=True)
 
 
 def test_a_budget_below_one_cell_is_explained():
