@@ -87,7 +87,7 @@ def _suggestion(unknown: str, location: list[int | str]) -> str:
     keys = _keys_at(location)
     if location == [] and unknown in _keys_at(["landscapes"]):
         return "It belongs under one of the landscapes."
-    if location[:1] == ["landscapes"] and unknown in _keys_at([]):
+    if location[:-1] == ["landscapes"] and unknown in _keys_at([]):
         return "It belongs at the top level, not indented."
     wanted = unknown.lower()
     wanted = _USUAL_SLIPS[wanted] if _USUAL_SLIPS.get(wanted) in keys else wanted

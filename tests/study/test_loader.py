@@ -61,6 +61,7 @@ def test_plain_scalars_are_read_as_people_mean_them(tmp_path):
         ("moisture: {dead1h: 3}", "moisture: unknown key 'dead1h'. Did you mean 'dead_1h'"),
         ("solver: {zzz: 1}", "The keys here are presolve, time_limit_s, gap"),
         ("    winds: []", "unknown key 'winds'. It belongs at the top level"),
+        ("    values: {name: homes}", "unknown key 'name'. (Did you mean|The keys here)"),
         ("treatments: []", "unknown key 'treatments'. It belongs under one of the landscapes"),
         ("winds: [{speed_mph: 3, direction: 270}]", "Did you mean 'from_deg'"),
         ("spread: 32", "got 32. The keys here are directions, slope_projection"),
