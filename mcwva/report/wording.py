@@ -23,9 +23,13 @@ def number(value: float, digits: int = 3) -> str:
         return "0"
     if not 1e-6 <= abs(value) < 1e15:
         return f"{value:.{digits}g}"
-    decimals = max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    decimals = _decimals(value, digits)
     text = f"{value:,.{decimals}f}"
     return (text.rstrip("0").rstrip(".") if decimals else text).replace("-", "−")
+
+
+def _decimals(value: float, digits: int) -> int:
+    return max(0, digits - 1 - math.floor(math.log10(abs(value))))
 
 
 def brief(value: float, digits: int = 4) -> str:
@@ -54,7 +58,7 @@ def floored(value: float, digits: int) -> float:
     """Cut to the digits that `number` shows, so that "at least" stays true. Negate it twice for "up to"."""
     if value == 0:
         return value
-    scale = 10 ** max(0, digits - 1 - math.floor(math.log10(abs(value))))
+    scale = 10 ** _decimals(value, digits)
     return float(math.floor(round(value * scale, 9)) / scale)
 
 

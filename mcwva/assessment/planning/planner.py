@@ -165,7 +165,7 @@ class _Planner:
         now_s = self._clock.seconds()
         share_s = (self._plan.time_limit_s - now_s) / (len(budgets) - number)
         timer = Timer(self._clock, now_s + 0.95 * share_s - 1.5 * self._assessment_s)
-        bound = self._improve(self._ground.allowance(budgets[number]), timer, progress)
+        bound = self._improve(budgets[number], timer, progress)
         progress(1.0)
         # A later search starts from this plan, so it is no more repeatable than this one.
         self._hurried |= timer.hurried
@@ -181,11 +181,11 @@ class _Planner:
             search="optimal" if proven else "time_limit" if self._hurried else "finished",
         )
 
-    def _improve(self, allowance: float, timer: Timer, progress: Progress) -> float:
-        """Look for a better plan within the allowance. Returns a lower bound."""
-        costs = self._layout.pieces.costs
-        if self._after.worst.value == 0 or not (costs <= allowance).any():
+    def _improve(self, budget: float, timer: Timer, progress: Progress) -> float:
+        """Look for a better plan within the budget. Returns a lower bound."""
+        if self._after.worst.value == 0 or not self.affords_any(budget):
             return self._after.worst.value
+        costs, allowance = self._layout.pieces.costs, self._ground.allowance(budget)
         if plans := affordable_plans(costs, allowance, self._most_plans):
 
             def out_of_time(share: float) -> bool:
