@@ -55,6 +55,8 @@ def main() -> None:
     # The libraries hold a million objects, which the collector would go through often, and again at exit.
     set_threshold(50_000)
     atexit.register(freeze)
+    # Nothing here multiplies large matrices, and the idle threads of each BLAS spin while imports wait.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         _run_command()
     except SystemExit as ending:

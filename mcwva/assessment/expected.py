@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from mcwva.assessment.checks import checked_count, checked_vector, source_likelihood
-from mcwva.assessment.solver.solve import Coverage, solve
+from mcwva.assessment.solver.solve import Coverage, ignitable_cells, solve
 from mcwva.assessment.targets import Targets, as_targets
 from mcwva.errors import InputError
 from mcwva.spread.footprints import Footprints
@@ -33,10 +33,7 @@ def expected_worst_case(
     possible = [(probability, footprints) for probability, footprints in scenarios if probability > 0]
     cell_count = possible[0][1].cell_count
     targets = as_targets(values, cell_count)
-    ignitable = np.zeros(cell_count, dtype=np.bool_)
-    for _, footprints in possible:
-        ignitable[footprints.sources] = True
-    sites = np.flatnonzero(ignitable)
+    sites = ignitable_cells([footprints for _, footprints in possible])
     if likelihood is not None:
         sites = sites[source_likelihood(sites, likelihood, cell_count) > 0]
     return solve(

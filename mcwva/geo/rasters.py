@@ -82,7 +82,8 @@ def read_window(
     if MaskFlags.per_dataset in dataset.mask_flag_enums[band - 1]:
         has_data &= dataset.read_masks(band, window=window)[picked] != 0
     with np.errstate(invalid="ignore", over="ignore"):
-        values = stored.astype(np.float64) * dataset.scales[band - 1] + dataset.offsets[band - 1]
+        values = np.multiply(stored, dataset.scales[band - 1], dtype=np.float64)
+        values += dataset.offsets[band - 1]
     return stored, values, has_data
 
 
@@ -99,7 +100,8 @@ def holds(stored: Any, number: float) -> BoolGrid:
 
 def _is_filler(stored: Any) -> BoolGrid:
     """The values that GIS programs write for nodata without saying so."""
-    filler = np.isin(stored, _FILL_VALUES)
+    filler: BoolGrid = stored <= max(_FILL_VALUES)
+    filler[filler] = np.isin(stored[filler], _FILL_VALUES)
     if stored.dtype.kind == "f":
         filler |= ~(np.abs(stored) < FLOAT_FILL)
     elif stored.dtype.itemsize > 1:
@@ -178,7 +180,10 @@ class Sampler:
                 self._fill(part, band, part_rows, part_cols)
             return
         picked = np.clip(rows, top, bottom) - top, np.clip(cols, left, right) - left
-        stored, scaled, has_data = read_window(self.dataset, band, window, picked)
+        is_whole = np.array_equal(picked[0], np.arange(window.height)[:, None]) and np.array_equal(
+            picked[1], np.arange(window.width)[None, :]
+        )
+        stored, scaled, has_data = read_window(self.dataset, band, window, ... if is_whole else picked)
         np.copyto(values, scaled, where=row_ok & col_ok & has_data & ~_is_filler(stored))
 
 

@@ -4,11 +4,10 @@ import os
 import shutil
 import uuid
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import UTC, datetime
 from importlib import import_module
 from pathlib import Path
-from threading import Lock
 
 from mcwva.errors import InputError, StoreError
 from mcwva.notes import Progress, no_progress
@@ -21,9 +20,6 @@ from mcwva.store.artifacts import Manifest, StoredFile, commit
 from mcwva.store.files import file_sha256, flush
 from mcwva.store.parquet import row_count, write_table
 
-# A thread that finds a file lock taken sleeps far longer than it is held, so threads queue here first.
-_TURNS = Lock()
-
 
 def step_of(stage: Stage) -> Step:
     return getattr(import_module(f"mcwva.pipeline.steps.{stage.step_module}"), stage.name)
@@ -35,12 +31,14 @@ def materialize(
     partition: Case,
     run_id: str | None = None,
     progress: Progress = no_progress,
+    staging: Path | None = None,
 ) -> Materialized:
-    """Compute and store the partition's artifacts that are missing or damaged."""
+    """Compute and store the partition's artifacts that are missing or damaged.
+
+    `staging` is the caller's folder from `DataDir.writing`, if it holds one.
+    """
     bench = Workbench(recipes, progress)
-    with naming_faults(partition), ExitStack() as stack:
-        with _TURNS:
-            staging = stack.enter_context(recipes.data_dir.writing())
+    with naming_faults(partition), nullcontext(staging) if staging else recipes.data_dir.writing() as drafts:
         missing = recipes.missing(stage, partition)
         for number, (case, output) in enumerate(step_of(stage)(bench, missing) if missing else ()):
             recipe = recipes.recipe(stage, case)
@@ -48,7 +46,7 @@ def materialize(
             # checksummed: before their first output, or for one whose settings name a file.
             if (number == 0 or recipe.sources) and (changed := recipes.changed_source()):
                 raise StoreError(f"{changed} changed during the run. Run the study again.")
-            _store(bench, recipe, output, staging / uuid.uuid4().hex, run_id)
+            _store(bench, recipe, output, drafts / uuid.uuid4().hex, run_id)
         artifacts = {case: bench.artifact(stage, case) for case in recipes.cases(stage, partition)}
     grid = bench.grid(list(artifacts)[-1]) if stage.mapped else None
     return Materialized(stage.name, partition, artifacts, len(missing), grid)
@@ -80,8 +78,7 @@ def _store(bench: Workbench, recipe: Recipe, output: Output, draft: Path, run_id
         figures=output.figures,
         notes=output.notes,
     )
-    with _TURNS:
-        artifact = commit(bench.recipes.data_dir, draft, manifest)
+    artifact = commit(bench.recipes.data_dir, draft, manifest)
     if not recipe.stage.partition:
         # The history of results is the one thing that cannot be computed again after a power cut.
         for path in artifact.folder.iterdir():
@@ -92,8 +89,9 @@ def _write_files(stage: Stage, output: Output, draft: Path) -> tuple[StoredFile,
     draft.mkdir()
     contents = {}
     for table, data in output.tables.items():
-        write_table(draft / f"{table.name}.parquet", data)
-        contents[draft / f"{table.name}.parquet"] = table.name, len(data)
+        path = draft / f"{table.name}.parquet"
+        write_table(path, data)
+        contents[path] = table.name, len(data)
     for path in output.written:
         try:
             os.link(path, draft / path.name)

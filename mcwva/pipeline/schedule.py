@@ -104,12 +104,14 @@ class _Board:
 
     def work(self) -> None:
         try:
-            while task := self._take():
-                done = materialize(self._recipes, *task, self._run_id, partial(self._advance, task))
-                with self._changed:
-                    self.done[task] = done
-                    del self._running_bytes[task]
-                    self._changed.notify_all()
+            with self._recipes.data_dir.writing() as staging:
+                while task := self._take():
+                    progress = partial(self._advance, task)
+                    done = materialize(self._recipes, *task, self._run_id, progress, staging)
+                    with self._changed:
+                        self.done[task] = done
+                        del self._running_bytes[task]
+                        self._changed.notify_all()
         except BaseException as error:
             self.stop(error)
 

@@ -153,9 +153,12 @@ class Workbench:
 
     def sites(self, case: Case) -> IntVector:
         """The ignitions of a worst case."""
-        return read_table(self.artifact(stages.WORST_CASES, case), stage_tables.IGNITION_SITES)[
-            "cell"
-        ].to_numpy()
+        artifact = self.artifact(stages.WORST_CASES, case)
+        return _CACHE.get(
+            _key(artifact),
+            1 << 16,
+            lambda: read_table(artifact, stage_tables.IGNITION_SITES)["cell"].to_numpy(),
+        )
 
     def derived(self, like: Sequence[Stage], case: Case, size_bytes: float, make: Callable[[], T]) -> T:
         """A record that follows from the same settings as those stages, kept for the cases that share them."""

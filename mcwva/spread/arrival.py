@@ -1,6 +1,7 @@
 """When one fire reaches each cell: a plain float64 search that shares nothing with the fast one."""
 
 import heapq
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,14 +12,27 @@ from mcwva.spread.model import Edges, SpreadGraph, checked_duration, checked_sou
 
 def arrival_minutes(graph: SpreadGraph, sites: IntVector, duration_min: float) -> FloatGrid:
     """The least travel time from any of the ignitable cells `sites`; infinite beyond the duration."""
-    arrival = np.full(graph.grid.cell_count, np.inf)
-    _dijkstra(
-        graph.edges,
-        np.unique(checked_sources(graph, sites)).astype(np.int64),
-        checked_duration(duration_min),
-        arrival,
-    )
-    return arrival.reshape(graph.grid.shape)
+    return next(arrivals_in_turn(graph, [sites], duration_min))
+
+
+def arrivals_in_turn(
+    graph: SpreadGraph, site_sets: Iterable[IntVector], duration_min: float
+) -> Iterator[FloatGrid]:
+    """`arrival_minutes` for each set of sites, in one array that the next overwrites.
+
+    Worst cases often add a site to those of the last, and then only that site's fire is searched.
+    """
+    arrival, burning = np.full(graph.grid.cell_count, np.inf), set[int]()
+    for each in site_sets:
+        sites = set(checked_sources(graph, each).tolist())
+        if not burning <= sites:
+            arrival.fill(np.inf)
+            burning = set()
+        _dijkstra(
+            graph.edges, np.array(sorted(sites - burning), np.int64), checked_duration(duration_min), arrival
+        )
+        burning = sites
+        yield arrival.reshape(graph.grid.shape)
 
 
 @cached_kernel()

@@ -1,10 +1,11 @@
 """Artifacts: immutable folders of Parquet files, each with a manifest of where it came from."""
 
+import errno
 import shutil
 import uuid
 from dataclasses import dataclass
 from datetime import datetime
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -46,7 +47,7 @@ class Manifest(BaseModel):
     figures: dict[str, Any]
     notes: tuple[Note, ...]
 
-    @property
+    @cached_property
     def content_hash(self) -> str:
         return digest([(file.name, file.sha256) for file in self.files])
 
@@ -125,15 +126,29 @@ def commit(data_dir: DataDir, draft: Path, manifest: Manifest) -> Artifact:
     (draft / MANIFEST).write_text(manifest.model_dump_json(indent=1), encoding="utf-8")
     folder = artifact_folder(data_dir, manifest.stage, manifest.artifact_id)
     folder.parent.mkdir(parents=True, exist_ok=True)
-    with data_dir.lock("commit"):
-        if existing := intact_artifact(folder):
-            if existing.manifest.inputs == manifest.inputs:
-                return existing
-            aside = folder.with_name(superseded_name(folder.name, existing.manifest.content_hash))
-            if existing.manifest.content_hash != manifest.content_hash and not intact_artifact(aside):
-                shutil.rmtree(aside, ignore_errors=True)
-                folder.rename(aside)
-        if folder.exists():
+    while not _moved_in(draft, folder):
+        with data_dir.lock("commit"):
+            # Only a holder of the lock moves a folder away, so one that is here now stays.
+            if not folder.exists():
+                continue
+            if existing := intact_artifact(folder):
+                if existing.manifest.inputs == manifest.inputs:
+                    return existing
+                aside = folder.with_name(superseded_name(folder.name, existing.manifest.content_hash))
+                if existing.manifest.content_hash != manifest.content_hash and not intact_artifact(aside):
+                    shutil.rmtree(aside, ignore_errors=True)
+                    folder.rename(aside)
+                    continue
             shutil.rmtree(folder.rename(draft.with_name(f"replaced-{uuid.uuid4().hex}")))
-        draft.rename(folder)
     return Artifact(folder, manifest)
+
+
+def _moved_in(draft: Path, folder: Path) -> bool:
+    """A rename never replaces a folder that holds files, so taking a free place needs no lock."""
+    try:
+        draft.rename(folder)
+    except OSError as error:
+        if error.errno not in (errno.EEXIST, errno.ENOTEMPTY):
+            raise
+        return False
+    return True

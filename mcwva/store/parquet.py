@@ -58,9 +58,10 @@ def write_table(path: Path, data: pa.Table) -> None:
     # Cell numbers ascend, so their differences take a few bits each.
     deltas = {field.name: "DELTA_BINARY_PACKED" for field in data.schema if field.type == pa.int32()}
     texts = [field.name for field in data.schema if field.type == pa.string()]
-    pq.write_table(
-        data, path, compression="zstd", compression_level=1, use_dictionary=texts, column_encoding=deltas
-    )
+    with pa.OSFile(str(path), "wb") as file:
+        pq.write_table(
+            data, file, compression="zstd", compression_level=1, use_dictionary=texts, column_encoding=deltas
+        )
 
 
 def column_names(path: Path) -> list[str]:
@@ -78,9 +79,8 @@ def read_table(artifact: Artifact, table: Table) -> pa.Table:
     if not parts:
         return schema.empty_table()
     data = pa.concat_tables(parts)
-    for field in schema:
-        if field.name not in data.column_names:
-            data = data.append_column(field, pa.nulls(len(data), field.type))
+    for name in sorted(set(schema.names).difference(data.column_names), key=schema.names.index):
+        data = data.append_column(schema.field(name), pa.nulls(len(data), schema.field(name).type))
     return data
 
 
@@ -100,5 +100,6 @@ def read_labelled(table: Table, members: Sequence[tuple[Mapping[str, Any], Artif
 
 
 def _read_file(path: Path) -> pa.Table:
-    with pq.ParquetFile(path) as file:
-        return file.read(use_threads=file.metadata.num_rows > 100_000)
+    with pa.OSFile(str(path)) as file:
+        parquet = pq.ParquetFile(file, pre_buffer=False)
+        return parquet.read(use_threads=parquet.metadata.num_rows > 100_000)

@@ -37,6 +37,7 @@ def write_runs(path: Path, footprints: Footprints) -> None:
             pa.Table.from_arrays(list(map(_to_arrow, columns, RUNS_SCHEMA)), schema=RUNS_SCHEMA),
             file,
             row_group_size=_ROW_GROUP_RUNS,
+            write_batch_size=1 << 14,
             # Neighbouring fires share most of their runs, so plain values compress well. Delta and
             # dictionary encodings are slower and no smaller.
             use_dictionary=False,

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Literal
 
@@ -56,17 +56,37 @@ def solve(
     scenarios: Sequence[Footprints], sites: IntVector, values: FloatVector, budget: int, solver: Solver
 ) -> Coverage:
     """Choose among ascending `sites`. `values` runs over each scenario's cells in turn."""
+    return next(solve_each(scenarios, sites, values, [budget], solver))
+
+
+def solve_each(
+    scenarios: Sequence[Footprints],
+    sites: IntVector,
+    values: FloatVector,
+    budgets: Iterable[int],
+    solver: Solver,
+) -> Iterator[Coverage]:
+    """`solve` for each budget in turn. They share the setting up, and each has the whole time limit."""
     if not solver.presolve:
         refuse_large_model(sum(footprints.pair_count for footprints in scenarios))
     load_solver()
-    deadline = time.monotonic() + solver.time_limit_s
-    values = values * within_reach(scenarios, sites)
-    if budget == 0 or not values.any():
-        return Coverage(np.zeros(0, dtype=np.int64), 0.0, 0.0, "optimal")
-    scale = find_scale(values)
-    goal = Goal(min(budget, len(sites)), solver.gap, deadline, scale.whole)
-    instance = build_instance(scenarios, sites, scale.weights(values))
-    return coverage_of(instance, search(instance, goal, solver.presolve), goal, scale, values)
+    started = time.monotonic()
+    values, instance = values * within_reach(scenarios, sites), None
+    for budget in budgets:
+        if budget == 0 or not values.any():
+            yield Coverage(np.zeros(0, dtype=np.int64), 0.0, 0.0, "optimal")
+        else:
+            if instance is None:
+                scale = find_scale(values)
+                instance = build_instance(scenarios, sites, scale.weights(values))
+            goal = Goal(min(budget, len(sites)), solver.gap, started + solver.time_limit_s, scale.whole)
+            yield coverage_of(instance, search(instance, goal, solver.presolve), goal, scale, values)
+        started = time.monotonic()
+
+
+def ignitable_cells(scenarios: Sequence[Footprints]) -> IntVector:
+    """The cells, ascending, where a fire can start in some scenario."""
+    return np.flatnonzero(np.bincount(np.concatenate([footprints.sources for footprints in scenarios])))
 
 
 def search(instance: Instance, goal: Goal, presolve: bool, known: IntVector = NO_SITES) -> Solution:

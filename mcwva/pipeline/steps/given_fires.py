@@ -20,7 +20,7 @@ from mcwva.pipeline.scenarios import on_source_grid, scenario_behavior, scenario
 from mcwva.pipeline.stages import CELL_VALUES, LANDSCAPE_CELLS, SPREAD_EDGES
 from mcwva.pipeline.steps.outputs import class_rows
 from mcwva.pipeline.workbench import Output, Workbench
-from mcwva.spread.arrival import arrival_minutes
+from mcwva.spread.arrival import arrival_minutes, arrivals_in_turn
 from mcwva.spread.model import SpreadGraph
 from mcwva.store import stage_tables as tables
 from mcwva.store.parquet import from_columns, from_rows
@@ -76,15 +76,9 @@ def source_grid_losses(bench: Workbench, cases: Sequence[Case]) -> Iterator[tupl
     except InputError as error:
         said = f"The worst fires were not burned again on the source's grid, so coarse cells may mislead: {error}"
         source, notes = None, (Note(said, warning=True),)
-    for case in cases:
-        figures = {}
-        if source is not None:
-            sites = _same_places(bench.sites(case), bench.grid(case), source.graph.grid)
-            arrival = arrival_minutes(
-                source.graph, sites[source.graph.ignitable.flat[sites]], case.duration_min
-            )
-            covered = source.targets.covered_by(np.isfinite(arrival).ravel())
-            figures["source_worst_value"] = float(source.targets.weights[covered].sum())
+    losses = _losses(bench, cases, source) if source else [None] * len(cases)
+    for case, loss in zip(cases, losses, strict=True):
+        figures = {} if loss is None else {"source_worst_value": loss}
         data = from_rows(tables.SOURCE_GRID_LOSSES.columns, [figures])
         yield case, Output({tables.SOURCE_GRID_LOSSES: data}, figures, notes)
 
@@ -118,6 +112,14 @@ def _source_scenario(bench: Workbench, case: Case) -> _SourceScenario | None:
 
     size_bytes = (4 * study.spread.directions + 16) * cell_count
     return bench.derived([SPREAD_EDGES, CELL_VALUES], case, size_bytes, prepare)
+
+
+def _losses(bench: Workbench, cases: Sequence[Case], source: _SourceScenario) -> Iterator[float]:
+    graph, targets = source.graph, source.targets
+    places = (_same_places(bench.sites(case), bench.grid(case), graph.grid) for case in cases)
+    ignited = (sites[graph.ignitable.flat[sites]] for sites in places)
+    for arrival in arrivals_in_turn(graph, ignited, cases[0].duration_min):
+        yield float(targets.weights[targets.covered_by(np.isfinite(arrival).ravel())].sum())
 
 
 def _same_places(cells: IntVector, coarse: Grid, source: Grid) -> IntVector:

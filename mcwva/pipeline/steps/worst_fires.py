@@ -1,13 +1,13 @@
 """Steps for the most damaging ignitions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
 
 from mcwva.assessment.coverage import Coverage
 from mcwva.assessment.exposure import burned_cells
-from mcwva.assessment.solver.solve import solve
+from mcwva.assessment.solver.solve import ignitable_cells, solve_each
 from mcwva.pipeline import stages
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.cautions import edge_figures
@@ -21,18 +21,24 @@ from mcwva.store.parquet import from_columns, from_rows
 from mcwva.store.records import cell_columns, site_table
 
 
-@each_case
-def worst_cases(bench: Workbench, case: Case) -> Output:
-    targets, footprints = bench.targets(case), bench.footprints(case)
-    worst = proven_case(bench, case) if bench.recipes.is_bounded(case) else _solve(bench, [(1.0, case)])
-    covered = targets.covered_by(burned_cells(footprints, worst.sites))
-    row = {**_figures(worst), "worst_reached_value": targets.reached[covered].sum()}
-    data = {
-        tables.WORST_CASES: from_rows(tables.WORST_CASES.columns, [row]),
-        tables.IGNITION_SITES: site_table(tables.IGNITION_SITES, bench.grid(case), worst.sites),
-        **class_shares(tables.WORST_CLASSES, targets, covered),
-    }
-    return Output(data, _figures(worst))
+def worst_cases(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case, Output]]:
+    fire = cases[0]
+    targets, footprints = bench.targets(fire), bench.footprints(fire)
+    found = (
+        (proven_case(bench, case) for case in cases)
+        if bench.recipes.is_bounded(fire)
+        else _solve(bench, [(1.0, fire)], [case.ignitions or 0 for case in cases])
+    )
+    for done, (case, worst) in enumerate(zip(cases, found, strict=True), start=1):
+        covered = targets.covered_by(burned_cells(footprints, worst.sites))
+        row = {**_figures(worst), "worst_reached_value": targets.reached[covered].sum()}
+        data = {
+            tables.WORST_CASES: from_rows(tables.WORST_CASES.columns, [row]),
+            tables.IGNITION_SITES: site_table(tables.IGNITION_SITES, bench.grid(case), worst.sites),
+            **class_shares(tables.WORST_CLASSES, targets, covered),
+        }
+        yield case, Output(data, _figures(worst))
+        bench.progress(done / len(cases))
 
 
 @each_case
@@ -48,7 +54,12 @@ def arrival_times(bench: Workbench, case: Case) -> Output:
 
 @each_case
 def expected_cases(bench: Workbench, case: Case) -> Output:
-    worst = _solve(bench, stages.possible_weather(bench.study, case))
+    weathers, ignitions = stages.possible_weather(bench.study, case), [case.ignitions or 0]
+    (worst,) = (
+        prove(bench, weathers, ignitions, bench.progress).cases
+        if bench.recipes.is_bounded(case)
+        else _solve(bench, weathers, ignitions)
+    )
     data = {
         tables.EXPECTED_CASES: from_rows(tables.EXPECTED_CASES.columns, [_figures(worst)]),
         tables.EXPECTED_SITES: site_table(tables.EXPECTED_SITES, bench.grid(case), worst.sites),
@@ -56,17 +67,16 @@ def expected_cases(bench: Workbench, case: Case) -> Output:
     return Output(data, _figures(worst))
 
 
-def _solve(bench: Workbench, weathers: Sequence[tuple[float, Case]]) -> Coverage:
-    """The sites with the largest loss, weighted over cases that differ in their weather alone."""
-    (_, case), *_ = weathers
-    if bench.recipes.is_bounded(case):
-        return prove(bench, weathers, [case.ignitions or 0], bench.progress).cases[0]
+def _solve(
+    bench: Workbench, weathers: Sequence[tuple[float, Case]], ignitions: Sequence[int]
+) -> Iterator[Coverage]:
+    """For each count, the sites with the largest loss, weighted over cases that differ in their weather alone."""
     coverings = [bench.coverings(certain) for _, certain in weathers]
-    sites = np.unique(np.concatenate([each.sources for each in coverings])).astype(np.int64)
-    if (likelihood := bench.likelihood(case)) is not None:
+    sites = ignitable_cells(coverings)
+    if (likelihood := bench.likelihood(weathers[0][1])) is not None:
         sites = sites[likelihood[sites] > 0]
     weights = np.concatenate([chance * bench.targets(certain).weights for chance, certain in weathers])
-    return solve(coverings, sites, weights, case.ignitions or 0, bench.study.solver)
+    return solve_each(coverings, sites, weights, ignitions, bench.study.solver)
 
 
 def _figures(worst: Coverage) -> dict[str, Any]:
