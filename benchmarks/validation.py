@@ -14,7 +14,7 @@ from mcwva.arrays import BoolGrid
 from mcwva.behavior.model import FireBehavior, FireType
 from mcwva.grid import Grid
 from mcwva.study.weather import Wind
-from mcwva.text import number, signed_percent
+from mcwva.text import number
 
 DIRECTIONS = (8, 16, 32, 48)
 MTT_MINUTES = 399  # the run is of 400, and MTT inflates a fire in its last minute
@@ -277,3 +277,8 @@ def _tubbs_table(data: Path) -> Table:
         *_FIRE_COLUMNS[1:],
     ]
     return Table("The Tubbs fire's first five hours", columns, rows)
+
+
+def signed_percent(value: float) -> str:
+    words = f"{value:+.1f}%".replace("-", "−")
+    return words if round(value, 1) else words[1:]

@@ -7,8 +7,8 @@ from decimal import Decimal
 from pathlib import PureWindowsPath
 from typing import TypeVar
 
-_ACRES_PER_HA = 2.471054
-_M_PER_FT = 0.3048
+from mcwva.units import HA_PER_ACRE, M_PER_FT
+
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 Item = TypeVar("Item")
@@ -62,11 +62,6 @@ def decimal(value: float | None) -> str:
     )
 
 
-def signed_percent(value: float) -> str:
-    words = f"{value:+.1f}%".replace("-", "−")
-    return words if round(value, 1) else words[1:]
-
-
 def signed_change(before: float, after: float) -> str:
     """Such as `−12%`, for a table."""
     if math.isclose(before, after, rel_tol=1e-8):
@@ -96,8 +91,13 @@ def plain(note: str) -> str:
     return note.replace("`", "")
 
 
+def printable(words: str, instead: str = "") -> str:
+    """Without control codes, which names from other people's files may hold."""
+    return "".join(character if character.isprintable() else instead for character in words)
+
+
 def acres(hectares: float) -> str:
-    return number(hectares * _ACRES_PER_HA)
+    return number(hectares / HA_PER_ACRE)
 
 
 def area(hectares: float) -> str:
@@ -105,7 +105,7 @@ def area(hectares: float) -> str:
 
 
 def height(metres: float) -> str:
-    return f"{number(metres / _M_PER_FT, 2)} ft ({number(metres, 2)} m)"
+    return f"{number(metres / M_PER_FT, 2)} ft ({number(metres, 2)} m)"
 
 
 def hours(duration_h: float) -> str:
@@ -147,10 +147,10 @@ def compass(azimuth_deg: float) -> str:
     return _COMPASS[round(azimuth_deg / 45) % 8]
 
 
-def listed(items: Sequence[str], most: int = 8) -> str:
+def listed(items: Sequence[str], most: int = 8, conjunction: str = "and") -> str:
     """`a, b and c`, or the first few and a count of the rest."""
     shown = [*items[: most - 1], f"{len(items) - most + 1:,} more"] if len(items) > most else list(items)
-    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
+    return f" {conjunction} ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))
 
 
 def sentence(text: str) -> str:

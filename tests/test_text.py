@@ -55,7 +55,6 @@ def test_a_floor_is_never_shown_above_its_value(value):
 def test_a_change_in_a_table_has_a_sign_only_if_there_is_one():
     pairs = (8, 8), (0, 0), (0, 3), (8, 10), (100, 88)
     assert [text.signed_change(*pair) for pair in pairs] == ["none", "none", "up from 0", "+25%", "−12%"]
-    assert [text.signed_percent(value) for value in (-0.04, 0.06, -12)] == ["0.0%", "+0.1%", "−12.0%"]
 
 
 def test_places_heights_and_things():

@@ -129,7 +129,7 @@ def _canopy(landscape: Landscape, fire: FireModel) -> tuple[np.ndarray | float |
     if not missing:
         notes = [_SCOTT_REINHARDT_NOTE] if fire.crown_method == "scott_reinhardt" else []
         return landscape.canopy_height_m, fire, notes
-    names = " or ".join(filter(None, (", ".join(missing[:-1]), missing[-1])))
+    names = listed(missing, conjunction="or")
     text = f"Surface fire only: the landscape has no canopy {names}."
     height_m: np.ndarray | float | None = landscape.canopy_height_m
     # With no canopy at all, or with no wish for crown fire, nothing that was given goes unused.

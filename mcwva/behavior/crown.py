@@ -12,13 +12,13 @@ from numba.extending import register_jitable
 from mcwva.behavior.fuel_bed import FuelBed
 from mcwva.behavior.surface import (
     KW_M_PER_BTU_FT_S,
-    M_PER_FT,
     HeadFire,
     Site,
     equivalent_wind_ft_min,
     spread,
     wind_factor,
 )
+from mcwva.units import M_PER_FT
 
 CROWN_FUEL_NUMBER = 10
 ELLIPSE_WIND_SHARE = 0.5

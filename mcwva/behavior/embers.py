@@ -14,10 +14,11 @@ from numba.extending import register_jitable
 
 from mcwva.arrays import BoolGrid, FloatGrid
 from mcwva.behavior.kernel import in_chunks, vector
-from mcwva.behavior.surface import FT_MIN_PER_MPH, M_PER_FT
+from mcwva.behavior.surface import FT_MIN_PER_MPH
 from mcwva.behavior.wind import WindField
 from mcwva.kernel_cache import cached_kernel
 from mcwva.landscape.model import Landscape
+from mcwva.units import M_PER_FT
 
 # FARSITE's default tree is one Douglas-fir of 20 cm. Its flame lifts nothing thicker than 0.025 ft.
 _TRUNK_IN = 20 / 2.54

@@ -10,8 +10,8 @@ from typing import NamedTuple
 from numba.extending import register_jitable
 
 from mcwva.behavior.fuel_bed import FuelBed
+from mcwva.units import M_PER_FT
 
-M_PER_FT = 0.3048
 FT_MIN_PER_MPH = 88.0
 KW_M_PER_BTU_FT_S = 3.4613  # FlamMap's value
 

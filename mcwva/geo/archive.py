@@ -11,9 +11,10 @@ from pathlib import Path
 
 from mcwva.errors import InputError
 from mcwva.geo.files import RASTER_SUFFIXES, SIDECAR_SUFFIXES, damaged, is_hidden, read_head, require_exists
+from mcwva.units import GIB
 
 MAX_ARCHIVE_MEMBERS = 2_000
-MAX_UNPACKED_BYTES = 4 << 30
+MAX_UNPACKED_BYTES = 4 * GIB
 
 _ZIP_FAULTS = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, ValueError, OverflowError)
 
@@ -93,7 +94,7 @@ def _wanted(
             wanted[parts] = member
     if (size := sum(member.file_size for member in wanted.values())) > MAX_UNPACKED_BYTES:
         raise InputError(
-            f"{path}: the zip unpacks to {size / (1 << 30):,.1f} GiB, and the limit is "
-            f"{MAX_UNPACKED_BYTES >> 30} GiB. {remedy}."
+            f"{path}: the zip unpacks to {size / GIB:,.1f} GiB, and the limit is "
+            f"{MAX_UNPACKED_BYTES // GIB} GiB. {remedy}."
         )
     return wanted

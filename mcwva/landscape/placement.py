@@ -21,9 +21,10 @@ from mcwva.geo.crs import (
 )
 from mcwva.geo.files import read_head
 from mcwva.notes import Note
+from mcwva.units import M_PER_FT
 
 _LCP_GRID_UNIT_OFFSET = 4204
-_LCP_METRES_PER_UNIT = {0: 1.0, 1: 0.3048, 2: 1000.0}
+_LCP_METRES_PER_UNIT = {0: 1.0, 1: M_PER_FT, 2: 1000.0}
 # NAD83 and WGS 84 differ by a metre or two, and analysts use their codes interchangeably.
 _SAME_PLACE_M = 3.0
 _MAX_SCALE_ERROR = 0.1

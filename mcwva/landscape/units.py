@@ -24,8 +24,8 @@ from mcwva.arrays import BoolGrid, FloatGrid, FloatVector
 from mcwva.landscape.names import spoken
 from mcwva.landscape.stored import Gradient
 from mcwva.notes import Note
+from mcwva.units import M_PER_FT
 
-FOOT_M = 0.3048
 _LB_FT3_KG_M3 = 16.018463
 _GRASS_FLAT = 25
 _COVER_CATEGORY_PCT = (0.0, 10.0, 30.0, 60.0, 75.0)
@@ -34,8 +34,8 @@ _COVER_CATEGORY_PCT = (0.0, 10.0, 30.0, 60.0, 75.0)
 _FACTORS = {
     "m": (1, 1),
     "m*10": (1, 10),
-    "ft": (FOOT_M, 1),
-    "ft*10": (FOOT_M, 10),
+    "ft": (M_PER_FT, 1),
+    "ft*10": (M_PER_FT, 10),
     "kg/m3": (1, 1),
     "kg/m3*100": (1, 100),
     "kg/m3*1000": (1, 1000),
@@ -196,7 +196,7 @@ def _fits(elevation: Evidence, slope: Evidence, gradient: Gradient) -> list[tupl
     highest = 1.3
     if gradient.spacing_m > 60:
         highest *= (gradient.spacing_m / 60) ** 0.3 * (1 + 3 / np.sqrt(rise.size))
-    heights = {"ft": FOOT_M} if elevation.top > _HIGHEST_SUMMIT_M else {"m": 1.0, "ft": FOOT_M}
+    heights = {"ft": M_PER_FT} if elevation.top > _HIGHEST_SUMMIT_M else {"m": 1.0, "ft": M_PER_FT}
     fits = []
     for high, metres in heights.items():
         ratios = {unit: np.median(tangent / (rise * metres)) for unit, tangent in tangents.items()}
@@ -326,7 +326,7 @@ def _cover_units(cover: Evidence) -> list[str]:
 def _scales(evidence: Evidence, like: str | None = None) -> tuple[str, str, float]:
     """The plain and the tenfold unit of the labelled system, and the plain one's length."""
     in_feet = (evidence.asked or evidence.stated or like or "m").startswith("ft")
-    return ("ft", "ft*10", FOOT_M) if in_feet else ("m", "m*10", 1.0)
+    return ("ft", "ft*10", M_PER_FT) if in_feet else ("m", "m*10", 1.0)
 
 
 def _height_units(height: Evidence) -> list[str]:

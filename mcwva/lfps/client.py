@@ -12,6 +12,7 @@ import requests
 import urllib3
 
 from mcwva.errors import InputError, error_chain
+from mcwva.text import printable
 from mcwva.textfile import MIB
 
 MAX_ANSWER_BYTES = 8 * MIB
@@ -214,7 +215,7 @@ def service_text(message: Any) -> str:
         for item in items
     ]
     text = "; ".join(parts)[:MAX_SERVICE_TEXT]
-    return " ".join("".join(char if char.isprintable() else " " for char in text).split())
+    return " ".join(printable(text, " ").split())
 
 
 def _origin(url: str) -> tuple[str, str, int] | None:

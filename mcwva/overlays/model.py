@@ -6,8 +6,9 @@ from typing import Any
 
 from mcwva.arrays import FloatGrid, FloatVector, IntVector
 from mcwva.notes import Note
+from mcwva.units import M_PER_FT
 
-FLAME_CLASS_LIMITS_M = tuple(0.3048 * feet for feet in (2, 4, 6, 8, 12))
+FLAME_CLASS_LIMITS_M = tuple(M_PER_FT * feet for feet in (2, 4, 6, 8, 12))
 """Where US agencies split their six classes of flame length."""
 
 

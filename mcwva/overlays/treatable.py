@@ -18,11 +18,11 @@ from mcwva.landscape.model import Landscape
 from mcwva.notes import Note
 from mcwva.study.plan import Exclusion, Plan, Roads, TreatmentCost, TreatmentUnits
 from mcwva.text import counted, number
+from mcwva.units import HA_PER_ACRE
 
 ROUNDING = 1e-9
 """A budget that falls short by less than this share does so by rounding alone."""
 _SIZE_ROUNDING = 1e-6
-HA_PER_ACRE = 0.40468564224
 
 
 @dataclass(frozen=True, eq=False)

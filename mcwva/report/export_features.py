@@ -22,13 +22,13 @@ from mcwva.assessment.targets import Targets, build_targets
 from mcwva.errors import StoreError
 from mcwva.geo import crs
 from mcwva.grid import Grid
-from mcwva.overlays.treatable import HA_PER_ACRE
 from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.report import export_styles as styles
 from mcwva.report.export_styles import MapLayer
 from mcwva.report.published import PublishedStudy, Row, labels_of
 from mcwva.store import records, tables
 from mcwva.store.schema import CASE, FIRE
+from mcwva.units import HA_PER_ACRE
 
 _TEXT_COLUMNS = {
     column.name for table in tables.PUBLISHED for column in table.all_columns if column.type == "VARCHAR"

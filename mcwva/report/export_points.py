@@ -182,7 +182,5 @@ def _attributes(objects: list[str], taken: set[str]) -> pd.DataFrame:
         )
         if dtype is None and kinds != {str}:
             values = [each if each is None or isinstance(each, str) else json.dumps(each) for each in values]
-        columns[free_name("".join(filter(str.isprintable, name)) or "field", taken)] = pd.Series(
-            values, dtype=dtype or object
-        )
+        columns[free_name(text.printable(name) or "field", taken)] = pd.Series(values, dtype=dtype or object)
     return pd.DataFrame(columns, index=range(len(rows)))

@@ -157,7 +157,7 @@ def _groups(
 
 
 def _case_words(labels: Mapping[str, Any]) -> str:
-    duration = f"{text.exact(labels['duration_h'])} h" if "duration_h" in labels else ""
+    duration = text.hours(labels["duration_h"]) if "duration_h" in labels else ""
     fires = text.fires(labels["ignitions"]) if "ignitions" in labels else ""
     return ", ".join(filter(None, [labels["wind"], duration, fires]))
 

@@ -11,6 +11,7 @@ from xml.etree.ElementTree import Element, indent, tostring
 from mcwva import text
 from mcwva.landscape.fuel_codes import NON_BURNABLE_NAMES, NON_BURNABLE_NUMBERS, STANDARD_CODES
 from mcwva.overlays.model import FLAME_CLASS_LIMITS_M
+from mcwva.units import M_PER_FT
 
 QGIS_VERSION = "3.22.0"
 
@@ -81,15 +82,11 @@ class MapLayer:
 
 
 def tag(kind: str, /, *children: Element | str, **attributes: Any) -> Element:
-    element = Element(kind, {key: _legal(str(value)) for key, value in attributes.items()})
+    # XML cannot hold control codes, which a user's column name may.
+    element = Element(kind, {key: text.printable(str(value)) for key, value in attributes.items()})
     element.extend(child for child in children if isinstance(child, Element))
-    element.text = _legal("".join(child for child in children if isinstance(child, str))) or None
+    element.text = text.printable("".join(child for child in children if isinstance(child, str))) or None
     return element
-
-
-def _legal(words: str) -> str:
-    """XML cannot hold control codes, which a user's column name may."""
-    return "".join(filter(str.isprintable, words))
 
 
 def document(root: Element) -> str:
@@ -150,7 +147,7 @@ def arrival(duration_h: float) -> Element:
 
 def flame_length() -> Element:
     metres = ["0", *(text.number(limit, 2) for limit in FLAME_CLASS_LIMITS_M)]
-    feet = ["0", *(text.number(limit / 0.3048) for limit in FLAME_CLASS_LIMITS_M)]
+    feet = ["0", *(text.number(limit / M_PER_FT) for limit in FLAME_CLASS_LIMITS_M)]
     labels = [
         f"{a} to {b} m ({c} to {d} ft)"
         for (a, b), (c, d) in zip(pairwise(metres), pairwise(feet), strict=True)

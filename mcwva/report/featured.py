@@ -10,8 +10,8 @@ from typing import Any
 from mcwva import text
 from mcwva.report.published import PublishedStudy, Row
 from mcwva.study.overlays import UNTREATED
+from mcwva.study.weather import SPEED_KEYS
 
-_SPEED_UNITS = {"speed_mph": "mph", "speed_kmh": "km/h", "speed_m_s": "m/s"}
 _SCENARIO = "wind", "duration_h", "ignitions"
 _DONE = {"burn": "burned", "reach": "reached", "destroy": "lost"}
 
@@ -212,8 +212,8 @@ def mean_name(*rows: Row) -> str:
 
 def wind_speed(settings: Row) -> str:
     """A constant wind's speed, in the unit that the study gives."""
-    key = next(key for key in _SPEED_UNITS if key in settings)
-    return f"{text.number(settings[key], 4)} {_SPEED_UNITS[key]}"
+    key = next(key for key in SPEED_KEYS if key in settings)
+    return f"{text.number(settings[key], 4)} {SPEED_KEYS[key]}"
 
 
 def wind_vector(settings: Row) -> str:
@@ -244,4 +244,4 @@ def wind_phrase(study: PublishedStudy, wind: str) -> str:
 
 
 def is_calm(settings: Row) -> bool:
-    return any(settings.get(key) == 0 for key in _SPEED_UNITS)
+    return any(settings.get(key) == 0 for key in SPEED_KEYS)

@@ -142,7 +142,7 @@ def _inputs(study: PublishedStudy, landscapes: Sequence[LandscapeResults]) -> Se
 def _settings(study: PublishedStudy) -> list[list[str]]:
     settings = study.settings
     chances = {float(hours): chance for hours, chance in settings.get("duration_probabilities", {}).items()}
-    durations = [f"{text.exact(hours)} h{_chance(chances.get(hours))}" for hours in settings["durations_h"]]
+    durations = [text.hours(hours) + _chance(chances.get(hours)) for hours in settings["durations_h"]]
     solver = settings["solver"]
     rows = [
         ["Durations", text.listed(durations, 30)],

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from mcwva.study.base import ONE_OR_MORE, CrsText, InputPath, Settings, Whole
+from mcwva.text import listed
 
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d):(\d\d)(?::(\d\d))?)?)?)?", re.ASCII)
 
@@ -127,7 +128,7 @@ class Overlay(Settings):
 
     def _one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}")
+            raise ValueError(f"give exactly one of {listed(keys)}")
 
     def _need(self, needed: str, *keys: str) -> None:
         for key in keys:

@@ -5,9 +5,11 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator
 
+from mcwva.units import M_PER_FT
+
 MPH_PER_UNIT = {"mph": 1.0, "km/h": 1 / 1.609344, "m/s": 1 / 0.44704, "knots": 1.852 / 1.609344}
-M_MIN_PER_UNIT = {"m/min": 1.0, "ft/min": 0.3048, "chains/h": 66 * 0.3048 / 60}
-M_PER_UNIT = {"m": 1.0, "ft": 0.3048}
+M_MIN_PER_UNIT = {"m/min": 1.0, "ft/min": M_PER_FT, "chains/h": 66 * M_PER_FT / 60}
+M_PER_UNIT = {"m": 1.0, "ft": M_PER_FT}
 DEGREES_PER_UNIT = {"degrees": 1.0, "radians": 180 / math.pi}
 
 _SPELLINGS = {

@@ -18,7 +18,7 @@ MIN_DEAD_MOISTURE_PCT = 1
 MIN_LIVE_MOISTURE_PCT = 10
 
 _10M_OVER_20FT = 1.15
-_SPEED_KEYS = {"speed_mph": "mph", "speed_kmh": "km/h", "speed_m_s": "m/s"}
+SPEED_KEYS = {"speed_mph": "mph", "speed_kmh": "km/h", "speed_m_s": "m/s"}
 
 
 def _squeezed(value: Any) -> Any:
@@ -184,7 +184,7 @@ class Wind(_Gridded):
         return self
 
     def _speeds(self) -> list[tuple[float, str]]:
-        given = ((getattr(self, key), unit) for key, unit in _SPEED_KEYS.items())
+        given = ((getattr(self, key), unit) for key, unit in SPEED_KEYS.items())
         return [(speed, unit) for speed, unit in given if speed is not None]
 
     @property

@@ -19,7 +19,7 @@ from mcwva.errors import InputError
 from mcwva.notes import Note
 from mcwva.study.base import Settings
 from mcwva.study.weather import MAX_MOISTURE_PCT, MIN_DEAD_MOISTURE_PCT, MIN_LIVE_MOISTURE_PCT, Moisture, Wind
-from mcwva.text import compass, counted, exact, listed, number, percent
+from mcwva.text import compass, counted, exact, listed, number, percent, printable
 from mcwva.weather.station import StationOptions, StationRecord, read_station
 
 SECTORS = 8
@@ -68,7 +68,7 @@ class SevereWeather:
         """
         lines = []
         for note in self.notes:
-            text = "".join(filter(str.isprintable, ("Warning: " if note.warning else "") + note.text))
+            text = printable(("Warning: " if note.warning else "") + note.text)
             lines += textwrap.wrap(text, 110, initial_indent="# ", subsequent_indent="#   ")
         lines.append("winds:")
         for wind in self.winds:
@@ -115,11 +115,11 @@ def severe_weather(record: StationRecord, choice: Choice = Choice()) -> SevereWe
     in_hours = np.isin(record.hour, choice.hours)
     months = choice.months or _driest_months(record.month[in_hours], dead[0, in_hours])
     chosen = in_hours & np.isin(record.month, months)
-    period = f"{_month_names(months)}, hours {_spans(choice.hours, 24, [str(hour) for hour in range(24)])}"
+    period = f"{_month_names(months)}, hours {_hour_names(choice.hours)}"
     if not chosen.any():
         raise InputError(
             f"{record.path}: no hour lies in {period}. The record covers {_month_names(record.month.tolist())}, "
-            f"hours {_spans(record.hour.tolist(), 24, [str(hour) for hour in range(24)])}. Change --months or --hours."
+            f"hours {_hour_names(record.hour.tolist())}. Change --months or --hours."
         )
     median, threshold, strongest = np.percentile(record.speed_mph[chosen], [50, choice.percentile, 100])
     windy = chosen & (record.speed_mph >= threshold - 1e-9) & (record.speed_mph > 0)
@@ -301,12 +301,16 @@ def _doubts(
 
 
 def _month_names(months: Sequence[int]) -> str:
-    return _spans([month - 1 for month in months], 12, calendar.month_name[1:])
+    return _spans([month - 1 for month in months], calendar.month_name[1:])
 
 
-def _spans(members: Sequence[int], size: int, names: Sequence[str]) -> str:
+def _hour_names(hours: Sequence[int]) -> str:
+    return _spans(hours, [str(hour) for hour in range(24)])
+
+
+def _spans(members: Sequence[int], names: Sequence[str]) -> str:
     """Runs of consecutive places on a ring, such as `November to March`."""
-    held, spans = set(members), []
+    held, size, spans = set(members), len(names), []
     for first in [at for at in sorted(held) if (at - 1) % size not in held] or [0]:
         length = next((step for step in range(size) if (first + step) % size not in held), size)
         spans.append(names[first] + (f" to {names[(first + length - 1) % size]}" if length > 1 else ""))

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from benchmarks.references import TUBBS_MINUTES, burn, jaccard, mtt_fire, one_wind_run, tubbs_fire
-from benchmarks.validation import burned_by, ellipse_share, mtt_overlap, uniform_errors
+from benchmarks.validation import burned_by, ellipse_share, mtt_overlap, signed_percent, uniform_errors
 from mcwva.behavior.compute import compute_behavior
 from mcwva.landscape.reader import read_landscape
 from mcwva.spread.arrival import arrival_minutes
@@ -73,3 +73,7 @@ def test_the_forest_has_the_expected_pairs(reference_data):
     assert (pairs / 1e6).round().tolist() == [float(row["reachable_pairs_millions"]) for row in rows]
     sample = found[-1].subset(np.arange(0, len(chunk), 100))
     assert_matches_oracle(sample, oracle_minutes(graph, sample.sources), durations_min[-1])
+
+
+def test_an_error_has_a_sign_only_if_there_is_one():
+    assert [signed_percent(value) for value in (-0.04, 0.06, -12)] == ["0.0%", "+0.1%", "−12.0%"]

@@ -44,10 +44,11 @@ from mcwva.study.operations import Limits
 from mcwva.study.plan import ALL_WINDS, Plan
 from mcwva.study.solver import Solver
 from mcwva.study.spread import Spread
+from mcwva.units import GIB
 
 DEFAULT_DURATION_H, DEFAULT_IGNITIONS = 24.0, 5
 
-_GIB, _BYTES_PER_EDGE, _MOST_POOL_BYTES = 1 << 30, 130, 500 << 20
+_BYTES_PER_EDGE, _MOST_POOL_BYTES = 130, 500 << 20
 # Shares of the time limit: the search's work, when its clock runs out, and the exact accounts.
 _SEARCH_SHARE, _LATEST_SEARCH_SHARE, _LEAST_SEARCH_SHARE = 0.4, 0.75, 0.2
 _UNITS_SHARE, _RANDOM_SHARE, _MOST_ASSESSING_SHARE = 0.25, 0.15, 0.6
@@ -178,7 +179,7 @@ def require_fit(problem: Problem, plan: Plan, limits: Limits) -> None:
     """Raise InputError, with a remedy, unless the search fits the memory and the assessments leave it time."""
     grid, winds = problem.landscape.grid, len(problem.winds)
     share = 1 if plan.wind == ALL_WINDS else 1 / winds
-    needed_gib = grid.cell_count * problem.spread.directions * winds * share * _BYTES_PER_EDGE / _GIB
+    needed_gib = grid.cell_count * problem.spread.directions * winds * share * _BYTES_PER_EDGE / GIB
     if needed_gib > limits.memory_gib:
         need = f"{text.number(needed_gib)} GiB of memory, and the limit is {text.number(limits.memory_gib)}"
         key, growth = "limits.memory_gib", math.sqrt(needed_gib / limits.memory_gib)
@@ -216,7 +217,7 @@ def make_plans(
         others = list(other_problems(problem, every_wind, durations_h, other_grid, notes))
         count = len(plan.budgets)
         random_s = max(_NEGLIGIBLE_S, _RANDOM_SHARE * plan.time_limit_s)
-        memory_bytes = limits.memory_gib * _GIB
+        memory_bytes = limits.memory_gib * GIB
         trials = [Trial(PLANNED, problem, problem.affords_full_search(random_s / (1 + count), memory_bytes))]
         for test, tested in [(PLANNED, problem), *others]:
             share_s = random_s / (1 + count) / (3 + len(others)) / 2
@@ -224,7 +225,7 @@ def make_plans(
         before = problem.within(clock.left_s()).assess(problem.nothing, trials[0].exact_random)
         progress(0.02)
         search = Search(
-            problem, ground, plan.seed, min(_MOST_POOL_BYTES, limits.memory_gib * _GIB / 4 / CHAINS), clock
+            problem, ground, plan.seed, min(_MOST_POOL_BYTES, limits.memory_gib * GIB / 4 / CHAINS), clock
         )
         testing_s = (1 + count) * sum(each.problem.worst_s for each in trials)
         chosen = _search_budgets(problem, ground, plan, search, before, testing_s, clock, progress)

@@ -22,7 +22,7 @@ from mcwva.grid import Grid
 from mcwva.landscape.model import Landscape
 from mcwva.notes import Note
 from mcwva.overlays.prescriptions import conversions, effect_notes
-from mcwva.overlays.treatable import HA_PER_ACRE, TreatableGround, read_ground
+from mcwva.overlays.treatable import TreatableGround, read_ground
 from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.cautions import plan_edge_cautions
@@ -37,6 +37,7 @@ from mcwva.store.records import cell_columns
 from mcwva.study.model import LandscapeSpec, Study
 from mcwva.study.overlays import UNTREATED
 from mcwva.study.plan import ALL_WINDS, Plan
+from mcwva.units import HA_PER_ACRE
 
 Row = dict[str, Any]
 
