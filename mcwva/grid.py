@@ -1,6 +1,6 @@
 """Where the cells of an analysis lie on the map."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from affine import Affine
@@ -55,3 +55,10 @@ class Grid:
         row, col = np.divmod(cells, self.cols)
         size = self.cell_size_units
         return self.west + (col + 0.5) * size, self.north - (row + 0.5) * size
+
+    def part(self, top: int, left: int, rows: int, cols: int) -> "Grid":
+        """A rectangle of the same cells, which may reach beyond this grid."""
+        size = self.cell_size_units
+        return replace(
+            self, rows=rows, cols=cols, west=self.west + left * size, north=self.north - top * size
+        )

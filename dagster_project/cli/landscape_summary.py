@@ -7,9 +7,15 @@ import numpy as np
 
 from mcwva import text
 from mcwva.behavior.fuels import STANDARD_FUEL_MODELS, FuelModel
-from mcwva.geo.crs import LONLAT, describe_crs, from_wkt, grid_centre, project
+from mcwva.geo.crs import (
+    describe_crs,
+    grid_centre,
+    grid_crs,
+    lon_lat,
+    true_north_deg,
+)
 from mcwva.grid import Grid
-from mcwva.landscape.analysis_grid import fitting_cell_size_m, native_grid, true_north_deg
+from mcwva.landscape.analysis_grid import fitting_cell_size_m, native_grid
 from mcwva.landscape.foreign_codes import unknown_code_remedy
 from mcwva.landscape.fuel_codes import NON_BURNABLE_NAMES, NON_BURNABLE_NUMBERS
 from mcwva.landscape.model import Landscape
@@ -137,11 +143,11 @@ def _facts(raster: Placement, grid: Grid, landscape: Landscape) -> tuple[tuple[s
     box = ", ".join(f"{edge:.10g}" for edge in raster.bounds)
     facts = [
         ("Grid", f"{cells} ({height_km:,.1f} × {width_km:,.1f} km)"),
-        ("CRS", describe_crs(from_wkt(grid.crs_wkt)) if grid.crs_wkt else "none"),
+        ("CRS", describe_crs(grid_crs(grid))),
         ("Source", f"{raster.rows:,} × {raster.cols:,} cells within [{box}]"),
     ]
-    if grid.crs_wkt:
-        longitude, latitude = project(from_wkt(grid.crs_wkt), LONLAT, *grid_centre(grid))
+    if centre := lon_lat(grid, *grid_centre(grid)):
+        longitude, latitude = centre
         north = f"true north is {round(true_north_deg(grid), 1) + 0:+.1f}° from grid north"
         facts.append(("Centre", f"longitude {longitude:.4f}, latitude {latitude:.4f}; {north}"))
     with_data, burnable = int(landscape.has_data.sum()), int(landscape.has_fuel.sum())

@@ -18,7 +18,7 @@ from dagster_project.cli.landscape_summary import FuelCount, central_window, cou
 from mcwva import text
 from mcwva.behavior.fuel_files import read_fuel_models
 from mcwva.errors import InputError
-from mcwva.geo.crs import LONLAT, from_wkt, project
+from mcwva.geo.crs import lon_lat
 from mcwva.grid import Grid
 from mcwva.landscape.analysis_grid import fitting_cell_size_m, native_grid
 from mcwva.landscape.bands import Band
@@ -177,10 +177,8 @@ def _central_fuel(landscape: Landscape) -> str:
     row, col = np.nonzero(landscape.has_fuel if landscape.has_fuel.any() else landscape.has_data)
     nearest = np.argmin((row - grid.rows // 2) ** 2 + (col - grid.cols // 2) ** 2)
     x, y = map(float, grid.centres(row[nearest] * grid.cols + col[nearest]))
-    if grid.crs_wkt is None:
-        return f"x: {x:.1f}, y: {y:.1f}"
-    lon, lat = project(from_wkt(grid.crs_wkt), LONLAT, x, y)
-    return f"lon: {lon:.5f}, lat: {lat:.5f}"
+    place = lon_lat(grid, x, y)
+    return "lon: {:.5f}, lat: {:.5f}".format(*place) if place else f"x: {x:.1f}, y: {y:.1f}"
 
 
 def _chosen_layers(

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.crs import from_wkt, north_azimuth_deg, raster_crs
+from mcwva.geo.crs import from_wkt, grid_centre, north_azimuth_deg, raster_crs
 from mcwva.geo.rasters import Sampler, open_raster
 from mcwva.grid import Grid
 from mcwva.notes import Note
@@ -104,5 +104,4 @@ def north_of_layer_deg(layer: Sampler, grid: Grid) -> float:
     foreign = layer.foreign_crs(grid)
     if foreign is None or grid.crs_wkt is None:
         return 0.0
-    west, south, east, north = grid.bounds
-    return north_azimuth_deg(from_wkt(grid.crs_wkt), (west + east) / 2, (south + north) / 2, foreign)
+    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid), foreign)

@@ -16,8 +16,8 @@ from mcwva.behavior.grids import (
     settle_unit,
 )
 from mcwva.errors import InputError
+from mcwva.geo.crs import true_north_deg
 from mcwva.grid import Grid
-from mcwva.landscape.analysis_grid import true_north_deg
 from mcwva.notes import Note
 from mcwva.study.units import DEGREES_PER_UNIT, MPH_PER_UNIT
 from mcwva.study.weather import MAX_WIND_MPH, Wind

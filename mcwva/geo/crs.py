@@ -68,8 +68,10 @@ def on_earth(crs: CRS | None) -> bool:
     return crs is not None and (crs.is_projected or crs.is_geographic)
 
 
-def describe_crs(crs: CRS) -> str:
+def describe_crs(crs: CRS | None) -> str:
     """The name of a CRS, with its EPSG code if it has one."""
+    if crs is None:
+        return "none"
     with rasterio.Env():
         code = rasterio.crs.CRS.from_wkt(crs.to_wkt()).to_epsg()
     return f"{crs.name} (EPSG:{code})" if code else f"{crs.name} (no EPSG code)"
@@ -103,6 +105,23 @@ def grid_centre(grid: Grid) -> tuple[float, float]:
     """The x and y of the middle of a grid."""
     west, south, east, north = grid.bounds
     return (west + east) / 2, (south + north) / 2
+
+
+def grid_crs(grid: Grid) -> CRS | None:
+    return from_wkt(grid.crs_wkt) if grid.crs_wkt else None
+
+
+def lon_lat(grid: Grid, x: Any, y: Any) -> tuple[Any, Any] | None:
+    """Points of a grid's map in degrees; None if the map has no place on Earth."""
+    crs = grid_crs(grid)
+    return project(crs, LONLAT, x, y) if crs and on_earth(crs) else None
+
+
+def true_north_deg(grid: Grid) -> float:
+    """The azimuth of true north at the grid's centre, clockwise from grid north."""
+    if grid.crs_wkt is None:
+        raise InputError("True north is unknown on a landscape with no coordinate system. Set its `crs`.")
+    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid))
 
 
 def utm_zone(longitude: float, latitude: float) -> CRS:
@@ -166,7 +185,7 @@ def misses_landscape(path: Path, crs: CRS | None, box: Box, grid: Grid) -> Input
     elif (fitting := _fitting_crs(crs, box, grid)) is not None:
         return InputError(
             f"The landscape's crs may be wrong: {path} misses the landscape in "
-            f"{describe_crs(from_wkt(grid.crs_wkt))}, but would meet it in {describe_crs(fitting)}. "
+            f"{describe_crs(grid_crs(grid))}, but would meet it in {describe_crs(fitting)}. "
             f"If it lies there, give the landscape that crs. If not, check that the file is in {crs.name}."
         )
     else:

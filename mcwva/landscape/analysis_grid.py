@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyproj import CRS
 from rasterio.features import geometry_mask
 
 from mcwva import text
@@ -15,10 +14,9 @@ from mcwva.errors import InputError
 from mcwva.geo.crs import (
     LONLAT,
     describe_crs,
-    from_wkt,
-    grid_centre,
-    north_azimuth_deg,
+    grid_crs,
     project,
+    true_north_deg,
     utm_zone,
 )
 from mcwva.geo.rasters import TIE
@@ -59,13 +57,6 @@ class AnalysisGrid:
         return self.grid.cell_size_m > 1.01 * self.source_cell_m
 
 
-def true_north_deg(grid: Grid) -> float:
-    """The azimuth of true north at the grid's centre, clockwise from grid north."""
-    if grid.crs_wkt is None:
-        raise InputError("True north is unknown on a landscape with no coordinate system. Set its `crs`.")
-    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid))
-
-
 def analysis_grid(raster: Placement, source: LandscapeSource) -> AnalysisGrid:
     """Apply `window`, `bounds`, `clip` and `cell_size_m` to a raster's own grid."""
     notes = list(raster.notes)
@@ -75,7 +66,7 @@ def analysis_grid(raster: Placement, source: LandscapeSource) -> AnalysisGrid:
     inside = _in_block(raster, block, grid)
     if source.clip is not None:
         inside &= _in_polygons(raster, clip_file(source.clip), polygons, grid)
-    if _grid_crs(grid) != raster.crs and not raster.target and grid.cols * grid.cell_size_m > _WIDEST_UTM_M:
+    if grid_crs(grid) != raster.crs and not raster.target and grid.cols * grid.cell_size_m > _WIDEST_UTM_M:
         said = "The area is too wide for one UTM zone, so distances are distorted. Analyse a part of it."
         notes.append(Note(said, warning=True))
     # FlamMap's grids come with their wind already applied.
@@ -130,7 +121,7 @@ def _count(length: float, cell_size: float) -> int:
 
 
 def _in_polygons(raster: Placement, clip: Path, polygons: Any, grid: Grid) -> BoolGrid:
-    if _grid_crs(grid) != raster.crs:
+    if grid_crs(grid) != raster.crs:
         # Straight edges bend on the new map.
         polygons = polygons.segmentize(np.ptp(polygons.total_bounds.reshape(2, 2), axis=0).max() / 200)
         polygons = polygons.to_crs(grid.crs_wkt)
@@ -142,13 +133,9 @@ def _in_polygons(raster: Placement, clip: Path, polygons: Any, grid: Grid) -> Bo
     return inside
 
 
-def _grid_crs(grid: Grid) -> CRS | None:
-    return from_wkt(grid.crs_wkt) if grid.crs_wkt else None
-
-
 def _in_block(raster: Placement, block: Block, grid: Grid) -> BoolGrid:
     """A reprojected or rotated block does not fill the box around it."""
-    crs = _grid_crs(grid)
+    crs = grid_crs(grid)
     if crs == raster.crs and not _is_rotated(raster):
         return np.ones(grid.shape, dtype=bool)
     x, y = grid.centres(np.arange(grid.cell_count))
@@ -171,7 +158,7 @@ def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | Non
     multiple = round(size / native.cell_size_m) * native.cell_size_m
     if 1e-9 < abs(size - multiple) / size < 1e-5:
         size = multiple
-    west, south, east, north = extent(raster, block, _grid_crs(native))
+    west, south, east, north = extent(raster, block, grid_crs(native))
     height_m, width_m = (north - south) * native.metres_per_unit, (east - west) * native.metres_per_unit
     rows, cols = _count(height_m, size), _count(width_m, size)
     if min(rows, cols) < 1:
@@ -199,7 +186,7 @@ def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | Non
 
 def _surroundings(raster: Placement, block: Block, native: Grid) -> Grid:
     wider = block.widened(_SURROUNDINGS_SOURCE_CELLS) & whole(raster)
-    west, south, east, north = extent(raster, wider, _grid_crs(native))
+    west, south, east, north = extent(raster, wider, grid_crs(native))
     if not math.isfinite(east - west + north - south):
         west, south, east, north = native.bounds
     rows, cols = (span / native.cell_size_units for span in (north - south, east - west))

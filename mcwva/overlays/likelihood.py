@@ -1,7 +1,7 @@
 """Where fires are likely to start."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import shapely
@@ -11,7 +11,6 @@ from mcwva.arrays import FloatGrid
 from mcwva.errors import InputError
 from mcwva.geo.areas import point_sums, shapes_in_cells, single_parts
 from mcwva.geo.regrid import regrid
-from mcwva.grid import Grid
 from mcwva.landscape.model import Landscape
 from mcwva.notes import Note
 from mcwva.study.overlays import IgnitionLikelihood
@@ -95,7 +94,7 @@ def _from_points(
     shapes, amounts = overlay_features(
         spec, grid, notes, column=spec.column, reach_m=margin * grid.cell_size_m
     )
-    wider = _widened(grid, margin)
+    wider = grid.part(-margin, -margin, grid.rows + 2 * margin, grid.cols + 2 * margin)
     inner = np.s_[margin : margin + grid.rows, margin : margin + grid.cols]
     points, owner = single_parts(shapes_in_cells(shapes, wider))
     if shapely.get_dimensions(points).any():
@@ -125,14 +124,3 @@ def _radius(sigma_cells: float) -> int:
 
 def _smooth(field: FloatGrid, sigma_cells: float) -> FloatGrid:
     return ndimage.gaussian_filter(field, sigma_cells, mode="constant", radius=_radius(sigma_cells))
-
-
-def _widened(grid: Grid, cells: int) -> Grid:
-    margin = cells * grid.cell_size_units
-    return replace(
-        grid,
-        rows=grid.rows + 2 * cells,
-        cols=grid.cols + 2 * cells,
-        west=grid.west - margin,
-        north=grid.north + margin,
-    )

@@ -1,11 +1,9 @@
 """A landscape's sites, perimeters, treatments and named fires as GeoPackages, with their styles."""
 
-import math
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from xml.etree.ElementTree import Element
@@ -202,12 +200,8 @@ def _cells(study: PublishedStudy, relation: str, selection: Row) -> IntVector:
 
 
 def _points(rows: list[Row], grid: Grid) -> list[Row]:
-    source = crs.from_wkt(grid.crs_wkt) if grid.crs_wkt else None
     xs, ys = grid.centres(np.array([row["cell"] for row in rows], int))
-    lons = lats = np.full(len(rows), math.nan)
-    if rows and source and crs.on_earth(source):
-        places = gpd.points_from_xy(xs, ys, crs=source).to_crs(crs.LONLAT)
-        lons, lats = places.x.round(6), places.y.round(6)
+    lons, lats = np.round(crs.lon_lat(grid, xs.tolist(), ys.tolist()) or np.full((2, len(rows)), np.nan), 6)
     return [
         row | {"x": x, "y": y, "lon": lon, "lat": lat, "geometry": shapely.Point(x, y)}
         for row, x, y, lon, lat in zip(rows, xs, ys, lons, lats, strict=True)
@@ -221,10 +215,7 @@ def _area(cells: IntVector, grid: Grid, what: str = "burned") -> Row:
         row, col = np.divmod(cells, grid.cols)
         box = np.zeros((np.ptp(row) + 1, np.ptp(col) + 1), bool)
         box[row - row.min(), col - col.min()] = True
-        west, north = grid.transform @ (int(col.min()), int(row.min()))
-        outline = cells_to_polygons(
-            box, replace(grid, rows=len(box), cols=box.shape[1], west=west, north=north)
-        )
+        outline = cells_to_polygons(box, grid.part(int(row.min()), int(col.min()), *box.shape))
     return {f"{what}_ha": hectares, f"{what}_acres": hectares / HA_PER_ACRE, "geometry": outline}
 
 

@@ -172,11 +172,8 @@ class LandscapeResults:
         """Latitude and longitude or, on a map that has no place on Earth, x and y."""
         from mcwva.geo import crs  # slow to import, and a run's summary seldom needs it
 
-        if self.grid.crs_wkt and crs.on_earth(source := crs.from_wkt(self.grid.crs_wkt)):
-            longitude, latitude = crs.project(source, crs.LONLAT, x, y)
-            if math.isfinite(latitude):
-                return text.lat_lon(latitude, longitude)
-        return f"x {x:.0f}, y {y:.0f}"
+        longitude, latitude = crs.lon_lat(self.grid, x, y) or (math.nan, math.nan)
+        return text.lat_lon(latitude, longitude) if math.isfinite(latitude) else f"x {x:.0f}, y {y:.0f}"
 
 
 def read_results(study: PublishedStudy) -> list[LandscapeResults]:

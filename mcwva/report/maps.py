@@ -236,9 +236,7 @@ def wind_arrow(results: LandscapeResults, wind: str) -> Arrow:
     if is_calm(settings):
         return Arrow("No wind", None)
     if "from_deg" in settings:
-        turn_deg = 0.0
-        if settings["true_north"] and grid.crs_wkt:
-            turn_deg = crs.north_azimuth_deg(crs.from_wkt(grid.crs_wkt), *crs.grid_centre(grid))
+        turn_deg = crs.true_north_deg(grid) if settings["true_north"] and grid.crs_wkt else 0.0
         return Arrow(f"Wind {wind_speed(settings)}", (settings["from_deg"] + 180 + turn_deg) % 360)
     heads = results.study.table(
         "fire_behavior",

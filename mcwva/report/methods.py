@@ -204,7 +204,7 @@ def _landscape(results: LandscapeResults) -> dict[str, str | None]:
     grid, totals = results.grid, results.totals
     return {
         "Landscape": results.name + " (synthetic)" * results.study.is_synthetic(results.name),
-        "Coordinate system": crs.describe_crs(crs.from_wkt(grid.crs_wkt)) if grid.crs_wkt else "none",
+        "Coordinate system": crs.describe_crs(crs.grid_crs(grid)),
         "Fire behaviour": "FlamMap's grids" if "flammap" in results.settings else "built-in model",
         "Rows × columns": f"{grid.rows:,} × {grid.cols:,}",
         "Cell": f"{text.number(grid.cell_size_m, 6)} m",

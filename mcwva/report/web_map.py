@@ -220,10 +220,10 @@ def _metres(maps: LandscapeMaps, points: FloatGrid) -> list[list[float]]:
 def _lattice(maps: LandscapeMaps) -> list[Any] | None:
     """Latitude and longitude at even steps from the north-west, between which the script interpolates."""
     grid = maps.results.grid
-    if not grid.crs_wkt or not crs.on_earth(source := crs.from_wkt(grid.crs_wkt)):
-        return None
     west, south, east, north = grid.bounds
     x, y = np.meshgrid(np.linspace(west, east, _LATTICE + 1), np.linspace(north, south, _LATTICE + 1))
-    longitude, latitude = crs.project(source, crs.LONLAT, x, y)
+    if (degrees := crs.lon_lat(grid, x, y)) is None:
+        return None
+    longitude, latitude = degrees
     places = np.dstack([latitude, np.unwrap(longitude.ravel(), period=360).reshape(x.shape)])
     return list(places.round(6).tolist()) if np.isfinite(places).all() else None

@@ -9,8 +9,8 @@ from pyproj import CRS
 
 from mcwva.behavior.flammap import read_flammap
 from mcwva.errors import InputError
+from mcwva.geo.crs import true_north_deg
 from mcwva.grid import Grid
-from mcwva.landscape.analysis_grid import true_north_deg
 from mcwva.study.landscape import LandscapeSource
 from tests.behavior.cases import UTM_12, angle_between, notes_of, warnings_of, write_raster
 

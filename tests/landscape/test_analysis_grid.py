@@ -9,8 +9,9 @@ from pyproj import CRS, Proj, Transformer
 from rasterio.windows import Window
 
 from mcwva.errors import InputError
+from mcwva.geo.crs import true_north_deg
 from mcwva.grid import Grid
-from mcwva.landscape.analysis_grid import MAX_CELLS, true_north_deg
+from mcwva.landscape.analysis_grid import MAX_CELLS
 from mcwva.study.landscape import LandscapeSource
 from tests.landscape.builders import (
     FILE_NAMES,
