@@ -1,7 +1,6 @@
 """The bundled studies and the synthetic files that they read."""
 
 import json
-import uuid
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -25,6 +24,7 @@ from mcwva.landscape.synthetic import (
     synthetic_layers,
 )
 from mcwva.landscape.synthetic_town import synthetic_town
+from mcwva.store.files import replacing
 
 STUDY_FILE = "demo.yaml"
 COMMUNITY_FILE = "community.yaml"
@@ -102,9 +102,10 @@ def write_demo(folder: Path) -> Path:
     files |= _community()
     files |= {name: (bundled_path("examples") / name).read_bytes() for name in (STUDY_FILE, COMMUNITY_FILE)}
     try:
-        folder.mkdir(parents=True, exist_ok=True)
         for name, content in files.items():
-            _write_if_changed(folder / name, content)
+            if not (folder / name).is_file() or (folder / name).read_bytes() != content:
+                with replacing(folder / name) as draft:
+                    draft.write_bytes(content)
     except OSError as error:
         raise InputError(
             f"{folder}: cannot write the demo here ({error.strerror}). Choose another folder."
@@ -156,14 +157,3 @@ def _geojson(features: Sequence[tuple[str, Any, Mapping[str, Any]]]) -> bytes:
         ],
     }
     return json.dumps(collection).encode() + b"\n"
-
-
-def _write_if_changed(path: Path, content: bytes) -> None:
-    if path.is_file() and path.read_bytes() == content:
-        return
-    temporary = path.with_name(f".{path.name}.{uuid.uuid4().hex}")
-    try:
-        temporary.write_bytes(content)
-        temporary.replace(path)
-    finally:
-        temporary.unlink(missing_ok=True)

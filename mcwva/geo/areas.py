@@ -11,7 +11,7 @@ from mcwva.arrays import FloatGrid, FloatVector
 from mcwva.grid import Grid
 
 Shapes = NDArray[np.object_]
-Edges = tuple[FloatVector, ...]
+Segments = tuple[FloatVector, ...]
 """The u and v of each start, the u and v of each end, and a weight."""
 
 SLIVER = 1e-9
@@ -41,12 +41,17 @@ def polygon_sums(polygons: Shapes, weights: FloatVector, shape: tuple[int, int])
     return without_slivers(edge_sums((u0, v0, u1, v1, weights[positive][polygon[ring[start]]]), shape), cover)
 
 
+def polygon_cover(polygons: Shapes, shape: tuple[int, int]) -> FloatGrid:
+    """The share of each cell that the polygons cover. Where they overlap, each counts."""
+    return polygon_sums(polygons, np.ones(polygons.size), shape)
+
+
 def without_slivers(sums: FloatGrid, cover: FloatGrid) -> FloatGrid:
     """The sums, and exactly 0 where nothing covers the cell."""
     return np.where(cover > SLIVER, np.maximum(sums, 0), 0.0)
 
 
-def edge_sums(edges: Edges, shape: tuple[int, int]) -> FloatGrid:
+def edge_sums(edges: Segments, shape: tuple[int, int]) -> FloatGrid:
     """The weighted area inside rings that run anticlockwise in (u, v), cell by cell.
 
     An edge adds the area between itself and the east end of its row, or takes it away, by its direction.
@@ -67,7 +72,7 @@ def edge_sums(edges: Edges, shape: tuple[int, int]) -> FloatGrid:
     return np.cumsum(steps.reshape(rows, cols + 1), axis=1, dtype=np.float64)[:, :-1]
 
 
-def _cut(edges: Edges, last_line: int) -> Edges:
+def _cut(edges: Segments, last_line: int) -> Segments:
     """Cut edges wherever their first coordinate passes a whole number from 0 to `last_line`."""
     a0, b0, a1, b1, weight = edges
     low, high = np.minimum(a0, a1), np.maximum(a0, a1)
@@ -90,16 +95,18 @@ def _cut(edges: Edges, last_line: int) -> Edges:
     )
 
 
-def point_sums(points: Shapes, weights: FloatVector, shape: tuple[int, int]) -> FloatGrid:
-    """The weights of the points in each cell. A point on a border goes east or south, if a cell is there."""
+def point_cells(points: Shapes, shape: tuple[int, int]) -> NDArray[np.intp]:
+    """The cell of each point, or -1. A point on a border goes east or south, if a cell is there."""
     rows, cols = shape
     u, v = shapely.get_coordinates(points).T
-    inside = (u >= 0) & (u <= cols) & (v >= 0) & (v <= rows)
-    row, col = (
-        np.minimum(v[inside], rows - 1).astype(np.intp),
-        np.minimum(u[inside], cols - 1).astype(np.intp),
-    )
-    return np.bincount(row * cols + col, weights[inside], rows * cols).reshape(shape).astype(np.float64)
+    row, col = np.clip(v, 0, rows - 1).astype(np.intp), np.clip(u, 0, cols - 1).astype(np.intp)
+    return np.where((u >= 0) & (u <= cols) & (v >= 0) & (v <= rows), row * cols + col, -1)
+
+
+def point_sums(points: Shapes, shape: tuple[int, int], weights: FloatVector | None = None) -> FloatGrid:
+    """The weights of the points in each cell, or else their number."""
+    sums = np.bincount(point_cells(points, shape) + 1, weights, shape[0] * shape[1] + 1)
+    return sums[1:].reshape(shape).astype(np.float64)
 
 
 def single_parts(shapes: Shapes) -> tuple[Shapes, NDArray[np.intp]]:

@@ -92,14 +92,6 @@ def select_features(
     return Features(shapes[near], amounts, table)
 
 
-def overlay_features(
-    spec: Overlay, grid: Grid, notes: list[Note], *, column: str | None = None, reach_m: float = 0.0
-) -> tuple[Shapes, FloatVector]:
-    """The shapes and amounts of `select_features`."""
-    found = select_features(spec, grid, notes, column=column, reach_m=reach_m)
-    return found.shapes, found.amounts
-
-
 def _with_kinds(file: FeatureFile, where: dict[str, Any]) -> pd.DataFrame:
     """The table, with a column `geometry` if `where` asks for one that the file lacks."""
     if "geometry" not in map(str.lower, where) or "geometry" in map(str.lower, file.table.columns):

@@ -101,7 +101,7 @@ def _walk(root: Path) -> Iterator[Path]:
     pending, visited, entries = [(root, 0)], {root.resolve()}, 0
     while pending:
         folder, depth = pending.pop(0)
-        children = _children(folder)
+        children = sorted(folder / name for name in _names_in(folder) if not is_hidden(name))
         entries += len(children)
         if entries > MAX_FOLDER_ENTRIES:
             raise InputError(
@@ -115,21 +115,18 @@ def _walk(root: Path) -> Iterator[Path]:
                 pending.append((child, depth + 1))
 
 
-def _children(folder: Path) -> list[Path]:
+def _names_in(folder: Path) -> list[str]:
     try:
-        return sorted(child for child in folder.iterdir() if not is_hidden(child.name))
+        return os.listdir(folder)  # noqa: PTH208 (a path for each name would slow a large folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot be listed ({error.strerror}). Check its permissions.") from None
 
 
 def _listing(folder: Path) -> dict[str, list[str]]:
+    """The names in a folder, by their lower case."""
     names: dict[str, list[str]] = {}
-    try:
-        with os.scandir(folder) as entries:
-            for entry in entries:
-                names.setdefault(entry.name.lower(), []).append(entry.name)
-    except OSError as error:
-        raise InputError(f"{folder}: cannot be listed ({error.strerror}). Check its permissions.") from None
+    for name in _names_in(folder):
+        names.setdefault(name.lower(), []).append(name)
     return names
 
 

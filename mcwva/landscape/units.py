@@ -114,6 +114,9 @@ class Decision:
     basis: str
     note: Note | None = None
 
+    def doubted(self, warning: str) -> "Decision":
+        return replace(self, note=Note(warning, warning=True))
+
 
 def _decide(evidence: Evidence, plausible: list[str], usual: str, test: str) -> Decision:
     """Settle a unit: the study's word, then a label that `test` bears out, then the likeliest fit.
@@ -233,10 +236,10 @@ def _decide_elevation(elevation: Evidence, fits: list[tuple[str, str]] | None, m
             elevation, units if elevation.stated or elevation.asked else units[:1], "m", "the slopes"
         )
     if elevation.top > _HIGHEST_SUMMIT_M:
-        return _decide(elevation, ["ft"], "m", "its values")
+        return _decide(elevation, ["ft"], "m", _BY_VALUES)
     if not elevation.stated and (map_in_feet or elevation.top > _HIGHEST_FUEL_M):
-        return _decide(elevation, ["m", "ft"], "m", "its values")
-    return _decide(elevation, [], "m", "its values")
+        return _decide(elevation, ["m", "ft"], "m", _BY_VALUES)
+    return _decide(elevation, [], "m", _BY_VALUES)
 
 
 def _decide_slope(slope: Evidence, units: list[str] | None) -> Decision:
@@ -244,7 +247,7 @@ def _decide_slope(slope: Evidence, units: list[str] | None) -> Decision:
         decision = _decide(slope, units, "degrees", _BY_GRADIENT)
         if decision.basis == "label" and len(units) > 1:
             text = f"The cells are too coarse to check the slope's label, {decision.unit}. Set `units.slope`."
-            return replace(decision, note=Note(text, warning=True))
+            return decision.doubted(text)
         return _checked(decision)
     decision = _decide(slope, ["percent"] if _past_vertical(slope) else [], "degrees", "values above 90")
     if units is not None:
@@ -252,7 +255,7 @@ def _decide_slope(slope: Evidence, units: list[str] | None) -> Decision:
             f"Slope does not match the elevation gradient in either unit, and is read in {decision.unit}. "
             "Check that the layers belong together and lie the same way."
         )
-        return replace(decision, note=Note(text, warning=True))
+        return decision.doubted(text)
     if decision.basis == "assumed" and slope.top > 5:
         return _decide(slope, ["degrees", "percent"], "degrees", _BY_GRADIENT)
     return decision
@@ -263,7 +266,7 @@ def _decide_aspect(aspect: Evidence, gradient: Gradient, turn_deg: float) -> Dec
     varied = np.unique(aspect.positive).size >= 8
     if cells.sum() < _LEAST_CELLS or gradient.spacing_m > _COARSEST_USEFUL_M:
         in_radians = varied and aspect.top <= 2 * np.pi
-        return _decide(aspect, ["radians"] if in_radians else [], "degrees", "its values")
+        return _decide(aspect, ["radians"] if in_radians else [], "degrees", _BY_VALUES)
     downhill_deg = gradient.aspect_deg[cells]
 
     def miss_deg(unit: str) -> float:
@@ -283,7 +286,7 @@ def _decide_aspect(aspect: Evidence, gradient: Gradient, turn_deg: float) -> Dec
         f"Aspect is typically {miss_deg(expected):.0f}° off the downhill direction of the elevation. "
         "Check that the layers belong together and lie the same way."
     )
-    return replace(decision, note=Note(text, warning=True))
+    return decision.doubted(text)
 
 
 def decide_canopy_units(evidence: dict[str, Evidence], feet_elsewhere: bool) -> dict[str, Decision]:
@@ -301,7 +304,7 @@ def decide_canopy_units(evidence: dict[str, Evidence], feet_elsewhere: bool) -> 
                 f"Canopy height is stored as up to {height.top:g}, which fits a forest in no unit. It is read in "
                 f"{decision.unit}. Check the layer, and set `units.canopy_height`."
             )
-            decisions[height.layer] = Decision(decision.unit, decision.basis, Note(text, warning=True))
+            decisions[height.layer] = decision.doubted(text)
     if base := evidence.get("canopy_base_height"):
         decisions[base.layer] = _decide_base(base, height, decisions.get("canopy_height"))
     if density := evidence.get("canopy_bulk_density"):
@@ -361,8 +364,7 @@ def _decide_base(base: Evidence, height: Evidence | None, height_unit: Decision 
         text = (
             "Canopy base height is above canopy height in many cells. Check the two layers and their units."
         )
-        guess = _decide(base, [], like, _BY_VALUES)
-        return Decision(guess.unit, guess.basis, Note(text, warning=True))
+        return _decide(base, [], like, _BY_VALUES).doubted(text)
     # Small whole numbers fit either way. The two heights are nearly always stored alike.
     same_label = height is not None and base.stated in (None, height.stated)
     if len(units) > 1 and like in units and same_label and not base.asked:
@@ -387,4 +389,4 @@ def _decide_density(density: Evidence) -> Decision:
         f"Canopy bulk density reaches {top[decision.unit]:.2g} kg/m3, and forests lie between 0.01 and 0.5. "
         "Check that the layer is not canopy cover, and set `units.canopy_bulk_density`."
     )
-    return Decision(decision.unit, decision.basis, Note(text, warning=True))
+    return decision.doubted(text)

@@ -38,7 +38,6 @@ class Fetched:
     """A downloaded landscape."""
 
     path: Path
-    job_id: str
     notes: tuple[Note, ...] = ()
 
 
@@ -69,7 +68,7 @@ def fetch_landscape(
             result.rename(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot write here ({error.strerror}). Choose another folder.") from None
-    return Fetched(folder / LANDSCAPE_FILE, record["job_id"], tuple(notes))
+    return Fetched(folder / LANDSCAPE_FILE, tuple(notes))
 
 
 def _check_destination(folder: Path) -> None:
@@ -85,7 +84,8 @@ def _start(
     """The record of what was asked for. It leaves out the e-mail address, as such folders get passed on."""
     record = {"service": client.service, "date": datetime.now(UTC).date().isoformat()}
     if isinstance(order, str):
-        _check_job_id(order)
+        if not _JOB_ID.fullmatch(order):
+            raise InputError(f"{order[:70]!r} is not a job id. Copy the one that an earlier fetch printed.")
         return record | {"job_id": order}
     say("Asking which versions are on offer")
     version = _available_version(client, order, notes)
@@ -183,12 +183,6 @@ def _submit(client: Client, order: Order, version: str) -> str:
     if not isinstance(job_id, str) or not _JOB_ID.fullmatch(job_id):
         raise ServiceError(f"The service started no job: {service_text(answer.get('message'))}")
     return job_id
-
-
-def _check_job_id(job_id: str) -> None:
-    """Refuse what cannot be the id of a job."""
-    if not _JOB_ID.fullmatch(job_id):
-        raise InputError(f"{job_id[:70]!r} is not a job id. Copy the one that an earlier fetch printed.")
 
 
 def _wait_for_output(client: Client, job_id: str, say: Callable[[str], None]) -> str:

@@ -11,11 +11,12 @@ from mcwva.errors import InputError
 from mcwva.geo.areas import (
     Shapes,
     dissolved,
+    point_cells,
     point_sums,
+    polygon_cover,
     polygon_sums,
     shapes_in_cells,
     single_parts,
-    to_cells,
 )
 from mcwva.geo.regrid import regrid
 from mcwva.grid import Grid
@@ -102,26 +103,24 @@ def _from_features(source: ValueSource, landscape: Landscape, notes: list[Note])
         # Ground that two polygons claim is still the same ground.
         cover = _cover(polygons, grid)
         return Amounts(cover, cover)
-    amount = point_sums(points, weights[is_point], grid.shape)
+    amount = point_sums(points, grid.shape, weights[is_point])
     amount += polygon_sums(polygons, weights[~is_point], grid.shape)
     kept = _kept_points(
         on_map[is_point], weights[is_point], found.attributes.iloc[owner[is_point]], landscape
     )
     if source.combine == "add":
         return Amounts(amount, np.zeros(grid.shape), kept)
-    holds_point = point_sums(points, np.ones(points.size), grid.shape) > 0
+    holds_point = point_sums(points, grid.shape) > 0
     return Amounts(amount, np.maximum(holds_point, _cover(polygons, grid)), kept)
 
 
 def _kept_points(
     points: Shapes, amounts: FloatVector, attributes: Any, landscape: Landscape
 ) -> ValuePoints | None:
-    """Those on cells with data, each in the cell that `point_sums` gives it."""
+    """Those on cells with data."""
     grid, (x, y) = landscape.grid, shapely.get_coordinates(points).T
-    u, v = to_cells(x, y, grid)
-    row, col = np.clip(v, 0, grid.rows - 1).astype(np.intp), np.clip(u, 0, grid.cols - 1).astype(np.intp)
-    kept = (u >= 0) & (u <= grid.cols) & (v >= 0) & (v <= grid.rows) & landscape.has_data[row, col]
-    cells = row * grid.cols + col
+    cells = point_cells(shapes_in_cells(points, grid), grid.shape)
+    kept = (cells >= 0) & landscape.has_data.flat[cells]
     return ValuePoints(x[kept], y[kept], cells[kept], amounts[kept], attributes[kept]) if kept.any() else None
 
 
@@ -149,5 +148,4 @@ def _part_weights(source: ValueSource, parts: Shapes, owner: np.ndarray, amounts
 
 
 def _cover(polygons: Shapes, grid: Grid) -> FloatGrid:
-    ground = dissolved(polygons)
-    return np.minimum(polygon_sums(ground, np.ones(ground.size), grid.shape), 1)
+    return np.minimum(polygon_cover(dissolved(polygons), grid.shape), 1)

@@ -65,8 +65,7 @@ def _touched(shapes: Shapes, grid: Grid) -> IntVector:
     dimensions, marked = shapely.get_dimensions(parts), np.zeros(grid.shape, np.uint8)
     for dimension in {1, 2} & set(dimensions):
         rasterio.features.rasterize(parts[dimensions == dimension], out=marked, all_touched=dimension == 1)
-    inside = shapely.point_on_surface(parts)
-    return np.flatnonzero(marked | (point_sums(inside, np.ones(len(inside)), grid.shape) > 0))
+    return np.flatnonzero(marked | (point_sums(shapely.point_on_surface(parts), grid.shape) > 0))
 
 
 def _with_fuel(name: str, cells: IntVector, landscape: Landscape, notes: list[Note]) -> IntVector:

@@ -87,16 +87,14 @@ def _from_raster(
 def _from_points(
     spec: IgnitionLikelihood, landscape: Landscape, sigma_cells: float, notes: list[Note]
 ) -> FloatGrid:
-    from mcwva.geo.features import overlay_features
+    from mcwva.geo.features import select_features
 
     # Ignitions just outside count too, or the edges would look safer than they are.
     grid, margin = landscape.grid, _radius(sigma_cells)
-    shapes, amounts = overlay_features(
-        spec, grid, notes, column=spec.column, reach_m=margin * grid.cell_size_m
-    )
+    found = select_features(spec, grid, notes, column=spec.column, reach_m=margin * grid.cell_size_m)
     wider = grid.part(-margin, -margin, grid.rows + 2 * margin, grid.cols + 2 * margin)
     inner = np.s_[margin : margin + grid.rows, margin : margin + grid.cols]
-    points, owner = single_parts(shapes_in_cells(shapes, wider))
+    points, owner = single_parts(shapes_in_cells(found.shapes, wider))
     if shapely.get_dimensions(points).any():
         raise InputError(
             f"{spec.features}: past ignitions must be points, not lines or polygons. Give their origins, "
@@ -107,7 +105,7 @@ def _from_points(
     )
     notes.append(Note(f"The likelihood {text}."))
     near_fuel = ndimage.maximum_filter(landscape.has_fuel, 2 * margin + 1, mode="constant")
-    counts = point_sums(points, np.ones(points.size), wider.shape)[inner]
+    counts = point_sums(points, wider.shape)[inner]
     if lost := int(counts[landscape.has_data & ~near_fuel].sum()):
         assert spec.features is not None
         text = (
@@ -115,7 +113,7 @@ def _from_points(
             "a road. To count them on the fuel nearby, raise smoothing_m."
         )
         notes.append(Note(text, warning=True))
-    return _smooth(point_sums(points, amounts[owner], wider.shape), sigma_cells)[inner]
+    return _smooth(point_sums(points, wider.shape, found.amounts[owner]), sigma_cells)[inner]
 
 
 def _radius(sigma_cells: float) -> int:

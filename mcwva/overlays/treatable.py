@@ -11,12 +11,20 @@ from scipy import ndimage
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.areas import SLIVER, dissolved, polygon_sums, shapes_in_cells, single_parts
+from mcwva.geo.areas import (
+    SLIVER,
+    Shapes,
+    dissolved,
+    polygon_cover,
+    shapes_in_cells,
+    single_parts,
+)
 from mcwva.geo.regrid import regrid
 from mcwva.grid import Grid
 from mcwva.landscape.model import Landscape
 from mcwva.notes import Note
 from mcwva.study.plan import Exclusion, Plan, Roads, TreatmentCost, TreatmentUnits
+from mcwva.study.selectors import Overlay
 from mcwva.text import counted, number
 from mcwva.units import HA_PER_ACRE
 
@@ -121,11 +129,16 @@ def _barred(plan: Plan, landscape: Landscape, notes: list[Note]) -> Iterator[tup
         yield "roads", ~_near(plan.roads, landscape.grid, notes)
 
 
+def _shapes(spec: Overlay, grid: Grid, notes: list[Note], reach_m: float = 0.0) -> Shapes:
+    """The features, in cell coordinates."""
+    from mcwva.geo.features import select_features
+
+    return shapes_in_cells(select_features(spec, grid, notes, reach_m=reach_m).shapes, grid)
+
+
 def _near(spec: Roads, grid: Grid, notes: list[Note]) -> BoolGrid:
     """The cells whose centres lie within the distance, of roads beyond the landscape too."""
-    from mcwva.geo.features import overlay_features
-
-    roads = shapes_in_cells(overlay_features(spec, grid, notes, reach_m=spec.within_m)[0], grid)
+    roads = _shapes(spec, grid, notes, reach_m=spec.within_m)
     reach = shapely.buffer(roads, spec.within_m / grid.cell_size_m * (1 + _SIZE_ROUNDING), quad_segs=32)
     return np.asarray(rasterio.features.rasterize(reach, grid.shape, dtype="uint8") > 0)
 
@@ -135,13 +148,10 @@ def _excluded(spec: Exclusion, landscape: Landscape, notes: list[Note]) -> BoolG
     grid = landscape.grid
     if spec.raster is not None:
         return regrid(spec, grid, landscape.has_data, notes, as_total=False).positive_share > SLIVER
-    from mcwva.geo.features import overlay_features
-
-    parts, _ = single_parts(shapes_in_cells(overlay_features(spec, grid, notes)[0], grid))
+    parts, _ = single_parts(_shapes(spec, grid, notes))
     thin = shapely.get_dimensions(parts) < 2
     parts[thin] = shapely.buffer(parts[thin], 1e-3)
-    polygons = dissolved(parts)
-    return polygon_sums(polygons, np.ones(polygons.size), grid.shape) > SLIVER
+    return polygon_cover(dissolved(parts), grid.shape) > SLIVER
 
 
 def _cell_costs(spec: TreatmentCost, grid: Grid, treatable: BoolGrid, notes: list[Note]) -> FloatGrid:
@@ -167,11 +177,9 @@ def _cell_costs(spec: TreatmentCost, grid: Grid, treatable: BoolGrid, notes: lis
 
 def _units(spec: TreatmentUnits, grid: Grid, treatable: BoolGrid, notes: list[Note]) -> IntGrid:
     """The first feature that holds each cell's centre, or -1."""
-    from mcwva.geo.features import overlay_features
-
     assert spec.features is not None
-    shapes, _ = overlay_features(spec, grid, notes)
-    parts, owner = single_parts(shapes_in_cells(shapes, grid))
+    shapes = _shapes(spec, grid, notes)
+    parts, owner = single_parts(shapes)
     if (shapely.get_dimensions(parts) < 2).any():
         raise InputError(
             f"{spec.features}: it holds points or lines, and units must be polygons. Buffer them."

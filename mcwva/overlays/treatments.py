@@ -1,24 +1,35 @@
-"""Fuel treatments: which cells they take."""
+"""The cells that stand for a treated area, chosen so that fire cannot step across it.
 
+A cell is treated if the area covers more than half of it. Then every step between two neighbouring
+centres that crosses the area must have a treated cell at one end, and the cell with more cover is
+preferred. So a path over untreated cells never touches the area, however thin it is, while a straight
+edge of a wide area gains nothing. Shapes are in cell coordinates, unless they are said to be in a CRS.
+"""
+
+from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
 import rasterio.features
 import shapely
 
-from mcwva.arrays import BoolGrid
+from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.areas import Shapes, dissolved, polygon_sums, shapes_in_cells, single_parts
+from mcwva.geo.areas import Shapes, dissolved, polygon_cover, shapes_in_cells, single_parts
 from mcwva.geo.regrid import read_strips
 from mcwva.grid import Grid
 from mcwva.notes import Note
-from mcwva.overlays.barriers import barrier_cells
 from mcwva.study.treatments import TreatmentSpec
 from mcwva.text import number
 
 MAX_RASTER_PATCHES = 500_000
 
 _INFLATION_WORTH_A_WARNING = 1.3
+_STEPS = ((0, 1), (1, 0), (1, 1), (1, -1))
+# Centres are moved a hair, so that no step runs exactly along an edge or through a corner of the area.
+_CENTRE = np.array([0.5 + 1.3e-6, 0.5 + 3.1e-6])
+# Whole cells stay whole through a change of CRS and coordinates rounded to 10 cm.
+_WHOLE_CELL_TOLERANCE = 0.005
 
 
 @dataclass(frozen=True)
@@ -35,8 +46,8 @@ def treated_cells(spec: TreatmentSpec, grid: Grid) -> TreatedCells:
     polygons = (
         _feature_ground(spec, grid, notes) if spec.raster is None else _raster_ground(spec, grid, notes)
     )
-    cover = polygon_sums(polygons, np.ones(polygons.size), grid.shape)
-    cells = barrier_cells(polygons, cover, close_corners=spec.raster is not None)
+    cover = polygon_cover(polygons, grid.shape)
+    cells = _barrier_cells(polygons, cover, close_corners=spec.raster is not None)
     drawn_ha, cells_ha = cover.sum() * grid.cell_area_ha, cells.sum() * grid.cell_area_ha
     if not cells.any():
         problem = (
@@ -68,15 +79,14 @@ def polygons_to_cells(outline: shapely.Geometry, grid: Grid) -> BoolGrid:
     if outline.is_empty:
         return np.zeros(grid.shape, bool)
     polygons = dissolved(single_parts(shapes_in_cells(np.array([outline]), grid))[0])
-    cover = polygon_sums(polygons, np.ones(polygons.size), grid.shape)
-    return barrier_cells(polygons, cover, close_corners=False)
+    return _barrier_cells(polygons, polygon_cover(polygons, grid.shape), close_corners=False)
 
 
 def _feature_ground(spec: TreatmentSpec, grid: Grid, notes: list[Note]) -> Shapes:
-    from mcwva.geo.features import overlay_features
+    from mcwva.geo.features import select_features
 
     half_width_m = (spec.width_m or 0) / 2
-    shapes, _ = overlay_features(spec, grid, notes, reach_m=half_width_m)
+    shapes = select_features(spec, grid, notes, reach_m=half_width_m).shapes
     parts, _ = single_parts(shapes_in_cells(shapes, grid))
     dimensions = shapely.get_dimensions(parts)
     is_line = dimensions == 1
@@ -113,3 +123,53 @@ def _patches(marked: BoolGrid) -> Shapes:
     """A polygon for each group of marked cells that share edges, in column and row coordinates."""
     outlines = rasterio.features.shapes(marked.astype(np.uint8), mask=marked.astype(bool), connectivity=4)
     return np.array([shapely.geometry.shape(outline) for outline, _ in outlines], dtype=object)
+
+
+def _barrier_cells(polygons: Shapes, cover: FloatGrid, *, close_corners: bool) -> BoolGrid:
+    """The treated cells, given the polygons and the share of each cell that they cover.
+
+    Two whole cells that touch at a corner are left as they are, unless `close_corners`.
+    """
+    cover = np.round(cover, 9)
+    treated = cover > 0.5
+    pairs = np.concatenate([_doubtful_steps(cover, step, close_corners) for step in _STEPS])
+    row, col = np.divmod(pairs, cover.shape[1])
+    steps = shapely.linestrings(np.stack([col, row], axis=-1) + _CENTRE)
+    crossing = pairs[np.unique(shapely.STRtree(steps).query(polygons, predicate="intersects")[1])]
+    treated.flat[_one_end_of_each(crossing, cover.ravel())] = True
+    return treated
+
+
+def _doubtful_steps(cover: FloatGrid, step: tuple[int, int], close_corners: bool) -> IntGrid:
+    """The pairs of untreated cells, one `step` apart, that the area may come between."""
+    rows, cols = cover.shape
+    down, across = step
+    top, bottom = slice(0, rows - down), slice(down, rows)
+    here = slice(max(-across, 0), cols - max(across, 0))
+    there = slice(max(across, 0), cols - max(-across, 0))
+    ends = np.maximum(cover[top, here], cover[bottom, there])
+    doubtful = ends > 0
+    if down and across:
+        sides = cover[top, there], cover[bottom, here]
+        lesser, greater = np.minimum(*sides), np.maximum(*sides)
+        doubtful |= lesser > 0
+        whole = (ends < _WHOLE_CELL_TOLERANCE) & (greater > 1 - _WHOLE_CELL_TOLERANCE)
+        doubtful &= ~(whole & (lesser < _WHOLE_CELL_TOLERANCE))
+        if not close_corners:
+            doubtful &= ~(whole & (lesser > 1 - _WHOLE_CELL_TOLERANCE))
+    doubtful &= ends <= 0.5
+    cell = np.arange(cover.size).reshape(cover.shape)
+    return np.column_stack([cell[top, here][doubtful], cell[bottom, there][doubtful]])
+
+
+def _one_end_of_each(pairs: IntGrid, cover: FloatGrid) -> list[int]:
+    """Cells that include an end of every pair. The least covered are spared first."""
+    partners = defaultdict(list)
+    for first, second in pairs.tolist():
+        partners[first].append(second)
+        partners[second].append(first)
+    needed: set[int] = set()
+    for cell in sorted(partners, key=lambda cell: (cover[cell], cell)):
+        if cell not in needed:
+            needed.update(partners[cell])
+    return sorted(needed)

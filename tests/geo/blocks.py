@@ -2,7 +2,7 @@
 
 import geopandas as gpd
 
-from mcwva.geo.features import overlay_features
+from mcwva.geo.features import select_features
 from mcwva.study.model import Study
 from mcwva.study.selectors import Overlay
 from tests.overlays.maps import on_map, write_features
@@ -43,5 +43,5 @@ def write_layer(path, shapes, grid, *, crs=None, layer=None, **columns):
 def read_features(path, grid, *, column=None, reach_m=0.0, notes=None, **selectors):
     """The features that keys such as `layer` and `where` select from a file, as `geometry` and `amount`."""
     spec, notes = Overlay(features=path, **selectors), [] if notes is None else notes
-    shapes, amounts = overlay_features(spec, grid, notes, column=column, reach_m=reach_m)
-    return gpd.GeoDataFrame(geometry=shapes, crs=grid.crs_wkt).assign(amount=amounts)
+    found = select_features(spec, grid, notes, column=column, reach_m=reach_m)
+    return gpd.GeoDataFrame(geometry=found.shapes, crs=grid.crs_wkt).assign(amount=found.amounts)
