@@ -32,7 +32,7 @@ def _headline(results: LandscapeResults) -> str:
         words = f"{opening}, no fire reaches anything of value."
     else:
         words = f"{opening}, {text.fires(case['ignitions'])} can {results.verb} {_worst(results)}."
-    if results.plans and (plan := results.plans[-1])["treated_ha"]:
+    if plan := results.featured_plan:
         return f"{words} Treating {text.area(plan['treated_ha'])} {_cut(plans.outcome(results, plan), plan)}."
     if results.alternatives:
         best = results.alternatives[0]
@@ -48,7 +48,7 @@ def _is_harmless(case: Row) -> bool:
 
 
 def _worst(results: LandscapeResults) -> str:
-    return results.amount(results.featured["worst_value"], at_least=results.featured["status"] != "optimal")
+    return results.amount(results.featured["worst_value"], at_least=not results.is_proven)
 
 
 def _worst_case(row: Row, plan: Row | None = None) -> str:
@@ -67,7 +67,7 @@ def _loss(results: LandscapeResults) -> Iterator[str]:
         return
     sites = results.featured_rows("ignition_sites", "x, y")
     start = "start" if case["ignitions"] == 1 else "starts"
-    found = "" if case["status"] == "optimal" else " found"
+    found = "" if results.is_proven else " found"
     at = f", at {results.position(**sites[0])}" if len(sites) == case["ignitions"] == 1 else ""
     burns = f"From the worst {start}{found}{at}, fire burns {text.area(results.burned_ha)}"
     total, reached = results.totals["total_value"], case["worst_reached_value"] or case["worst_value"]
@@ -141,7 +141,7 @@ def _weather(results: LandscapeResults) -> Iterator[str]:
 
 
 def _treatment(results: LandscapeResults) -> Iterator[Paragraph]:
-    if results.plans and results.plans[-1]["treated_ha"]:
+    if results.featured_plan:
         where, buys = " ".join(_plan_place(results)), " ".join(_plan_effect(results))
     elif results.alternatives:
         best, count = results.alternatives[0], len(results.alternatives)

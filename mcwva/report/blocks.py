@@ -16,7 +16,7 @@ class Paragraph:
     kind: ClassVar = "paragraph"
     text: str
     lead: str = ""
-    tone: Literal["plain", "headline", "caution", "aside"] = "plain"
+    tone: Literal["plain", "caution", "aside"] = "plain"
 
 
 @dataclass(frozen=True)

@@ -2,12 +2,11 @@
 
 from pathlib import Path
 
-from mcwva.report.export_features import write_features, write_sampled_starts
+from mcwva.report.export_features import write_features, write_plans, write_sampled_starts
 from mcwva.report.export_folder import drafting, install
 from mcwva.report.export_points import write_points
 from mcwva.report.export_project import project
 from mcwva.report.export_rasters import NODATA, write_rasters
-from mcwva.report.export_units import write_plans
 from mcwva.report.featured import read_results
 from mcwva.report.published import PublishedStudy, open_study
 from mcwva.report.rendering import render

@@ -1,10 +1,10 @@
-"""A landscape's sites, perimeters, treatments and named fires as GeoPackages, with their styles."""
+"""A landscape's sites, perimeters, treatments, plans and named fires as GeoPackages, with their styles."""
 
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 from xml.etree.ElementTree import Element
 
@@ -16,15 +16,15 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from mcwva.arrays import IntVector
-from mcwva.assessment.targets import Targets, build_targets
 from mcwva.errors import StoreError
 from mcwva.geo import crs
 from mcwva.grid import Grid
 from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.report import export_styles as styles
 from mcwva.report.export_styles import MapLayer
+from mcwva.report.fires import loss_to, read_targets
 from mcwva.report.published import PublishedStudy, Row, labels_of
-from mcwva.store import records, tables
+from mcwva.store import tables
 from mcwva.store.schema import CASE, FIRE
 from mcwva.units import HA_PER_ACRE
 
@@ -71,7 +71,7 @@ def write_features(study: PublishedStudy, landscape: str, folder: Path) -> list[
             for row in study.rows("context_features", landscape=landscape)
         ],
     }
-    return write_layers(folder / "features.gpkg", layers, grid)
+    return _write_layers(folder / "features.gpkg", layers, grid)
 
 
 def write_sampled_starts(
@@ -89,7 +89,7 @@ def write_sampled_starts(
     if starts.empty:
         return []
     places = gpd.points_from_xy(*grid.centres(starts.cell.to_numpy()), crs=grid.crs_wkt)
-    write_table(path, name, gpd.GeoDataFrame(starts, geometry=places))
+    write_gpkg_layer(path, name, gpd.GeoDataFrame(starts, geometry=places))
     style = styles.sampled_starts(float(starts.loss_value.max()), columns)
     store_styles(path, {name: style})
     return [MapLayer(path.name, name, "Sampled starts, by the value lost", style)]
@@ -111,15 +111,7 @@ def _sites(study: PublishedStudy, landscape: str) -> list[Row]:
     cells = sorted({site["cell"] for site in sites})
     stored = study.rows("ignition_losses", f"{', '.join(keys)}, loss_value", landscape=landscape, cell=cells)
     losses = {tuple(row[key] for key in keys): row["loss_value"] for row in stored}
-
-    @cache
-    def targets(treatment: str, wind: str) -> Targets:
-        values = records.read_values(lambda table: study.table(table.name, landscape=landscape), grid)
-        flames_m = study.layer(
-            "fire_behavior", "flame_length_m", landscape=landscape, treatment=treatment, wind=wind
-        )
-        return build_targets(values, grid, np.nan_to_num(flames_m))
-
+    targets = cache(partial(read_targets, study, landscape))
     for site in sites:
         key = tuple(site[key] for key in keys)
         if key not in losses and site["ignitions"] > 1:
@@ -128,8 +120,7 @@ def _sites(study: PublishedStudy, landscape: str) -> list[Row]:
             for run in study.rows("reachability", source_cell=site["cell"], **labels_of(site, FIRE)):
                 burned[run["first_cell"] : run["first_cell"] + run["cell_count"]] = True
             if burned.any():
-                found = targets(site["treatment"], site["wind"])
-                losses[key] = float(found.weights[found.covered_by(burned)].sum())
+                losses[key] = loss_to(targets(site["treatment"], site["wind"]), burned)
         site["loss_alone_value"] = site["worst_value"] if site["ignitions"] == 1 else losses.get(key)
     return _ranked(sites, "loss_alone_value", [label.name for label in CASE])
 
@@ -176,11 +167,7 @@ def _plan_losses(study: PublishedStudy, landscape: str) -> dict[float, Row]:
             found.setdefault(
                 budget, row | losses | {"reduction_pct": plan["reduction_pct"] if budget else 0.0}
             )
-    return {
-        budget: found[budget]
-        | {"rank": 1 + sum(other["worst_value"] > row["worst_value"] for other in found.values())}
-        for budget, row in found.items()
-    }
+    return {row["budget"]: row for row in _ranked(list(found.values()), "worst_value", [])}
 
 
 def _ranked(rows: list[Row], loss: str, among: Sequence[str]) -> list[Row]:
@@ -229,7 +216,7 @@ def free_name(name: str, taken: set[str], mark: str = "_") -> str:
     return free
 
 
-def write_layers(path: Path, layers: dict[str, list[Row]], grid: Grid) -> list[MapLayer]:
+def _write_layers(path: Path, layers: dict[str, list[Row]], grid: Grid) -> list[MapLayer]:
     """Write the rows that have a shape, and their styles.
 
     A file that is meant for one layer has its style beside it. A table of styles in it would count as a
@@ -241,7 +228,7 @@ def write_layers(path: Path, layers: dict[str, list[Row]], grid: Grid) -> list[M
             frame = gpd.GeoDataFrame(features, crs=grid.crs_wkt)
             # Where a number is always NULL, it would be written as text.
             empty = [column for column in frame if column not in _TEXT_COLUMNS and frame[column].isna().all()]
-            write_table(path, name, frame.astype(dict.fromkeys(empty, float)))
+            write_gpkg_layer(path, name, frame.astype(dict.fromkeys(empty, float)))
             columns = [column for column in frame if column != "geometry"]
             written.append(MapLayer(path.name, name, *styles.features(name, columns)))
     if len(layers) > 1:
@@ -271,10 +258,10 @@ def store_styles(path: Path, by_layer: dict[str, Element]) -> None:
         for name, style in by_layer.items()
     ]
     if rows:
-        write_table(path, "layer_styles", pd.DataFrame(rows))
+        write_gpkg_layer(path, "layer_styles", pd.DataFrame(rows))
 
 
-def write_table(path: Path, name: str, frame: pd.DataFrame) -> None:
+def write_gpkg_layer(path: Path, name: str, frame: pd.DataFrame) -> None:
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
         with _fixed_date(), warnings.catch_warnings():
@@ -294,3 +281,25 @@ def _fixed_date() -> Iterator[None]:
         yield
     finally:
         pyogrio.set_gdal_config_options({"OGR_CURRENT_DATE": earlier})
+
+
+def write_plans(study: PublishedStudy, landscape: str, folder: Path) -> list[MapLayer]:
+    """Write `plans.gpkg` and `plan_units.gpkg`. Each has one layer, so that it loads as a treatment as it is."""
+    grid, plans = study.grids[landscape], study.rows("treatment_plans", landscape=landscape)
+    units = study.rows("plan_units", order="budget, work_order", landscape=landscape)
+    for unit in units:
+        unit["geometry"] = shapely.from_wkt(unit.pop("wkt"))
+    for plan in plans:
+        if plan["planned_cell_size_m"] in (None, grid.cell_size_m):
+            plan["geometry"] = cells_to_polygons(
+                study.mask("plan_cells", landscape=landscape, budget=plan["budget"]), grid
+            )
+        else:
+            outline = shapely.union_all(
+                [unit["geometry"] for unit in units if unit["budget"] == plan["budget"]]
+            )
+            plan["geometry"] = shapely.MultiPolygon(list(shapely.get_parts(outline)))
+    return [
+        *_write_layers(folder / "plans.gpkg", {"plans": plans}, grid),
+        *_write_layers(folder / "plan_units.gpkg", {"plan_units": units}, grid),
+    ]

@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 from scipy import sparse
-from scipy.ndimage import maximum_filter1d
 
 from mcwva import text
 from mcwva.arrays import BoolGrid, FloatGrid, FloatVector, IntVector
@@ -20,8 +19,9 @@ from mcwva.grid import Grid
 from mcwva.overlays.model import CellValues, ValueLayer
 from mcwva.overlays.values import nearest_fuel
 from mcwva.report import export_styles as styles
-from mcwva.report.export_features import free_name, store_styles, write_table
+from mcwva.report.export_features import free_name, store_styles, write_gpkg_layer
 from mcwva.report.export_styles import MapLayer
+from mcwva.report.exposure import largest_within
 from mcwva.report.published import PublishedStudy, Row
 from mcwva.study.overlays import UNTREATED
 from mcwva.study.treatments import TreatmentEffect
@@ -71,7 +71,7 @@ def write_points(study: PublishedStudy, landscape: str, scenario: Row, folder: P
         places = gpd.points_from_xy(
             source.points["x"].to_numpy(), source.points["y"].to_numpy(), crs=grid.crs_wkt
         )
-        write_table(
+        write_gpkg_layer(
             path, name, gpd.GeoDataFrame(pd.concat([frame, pd.DataFrame(ours)], axis=1), geometry=places)
         )
         for column in (column for column in exposure if column.endswith("_lost_pct")):
@@ -118,7 +118,9 @@ def _exposure(source: _Source, fire: _WorstFire, grid: Grid) -> dict[str, np.nda
         return np.asarray(source.shares @ by_cell)
 
     def longest(flames_m: FloatGrid) -> FloatVector:
-        return np.asarray(source.shares @ _largest_near(flames_m, source.cells, within_m / grid.cell_size_m))
+        return np.asarray(
+            source.shares @ largest_within(flames_m, within_m / grid.cell_size_m).flat[source.cells]
+        )
 
     found = {
         "reached": by_point(targets.reached * covered) > 0,
@@ -127,24 +129,9 @@ def _exposure(source: _Source, fire: _WorstFire, grid: Grid) -> dict[str, np.nda
     if fire.flames_m is not None:
         unknown = np.isnan(fire.flames_m)
         found["flame_m"] = longest(np.where(unknown, np.inf, fire.flames_m)).round(2)
-        found["flame_m"][np.isinf(found["flame_m"])] = np.nan
         if response and unknown.any():
             found["lost_pct"][longest((unknown & fire.burned) * 1.0) > 0] = np.nan
     return found
-
-
-def _largest_near(values: FloatGrid, cells: IntVector, radius_cells: float) -> FloatVector:
-    """The largest of the values within the radius of each cell, found a row of the disc at a time."""
-    radius_cells *= 1 + 1e-9
-    row, col = np.divmod(cells, values.shape[1])
-    rows, place = np.unique(row, return_inverse=True)
-    largest = np.zeros(len(cells))
-    for down in range(-int(radius_cells), int(radius_cells) + 1):
-        width = 2 * int(np.sqrt(radius_cells**2 - down**2)) + 1
-        # A row beyond the edge repeats a nearer one, of which the disc holds more.
-        strips = maximum_filter1d(values[np.clip(rows + down, 0, len(values) - 1)], width, mode="nearest")
-        np.maximum(largest, strips[place, col], out=largest)
-    return largest
 
 
 def _worst_fires(study: PublishedStudy, landscape: str, scenario: Row) -> Iterator[_WorstFire]:

@@ -59,10 +59,11 @@ def read_holdings(results: LandscapeResults, value_class: str) -> Holdings:
 
 
 def largest_within(values: FloatGrid | IntGrid, radius_cells: float) -> FloatGrid:
-    """The largest value whose centre is within the radius of each cell's; NaN if all are. A disc is taken row by row."""
+    """The largest value within the radius of each cell; NaN if it is infinite, or if all there are NaN."""
     radius_cells *= 1 + 1e-9
     known = np.where(np.isnan(values), -np.inf, values).astype(np.float32)
     largest, rows = known.copy(), len(known)
+    # A disc is taken row by row.
     for away in range(min(int(radius_cells), rows - 1) + 1):
         width = 2 * int(math.sqrt(radius_cells**2 - away**2)) + 1
         along = ndimage.maximum_filter1d(known, width, axis=1, mode="nearest")

@@ -20,7 +20,7 @@ class LandscapeResults:
     """`cases` are the untreated rows of `results`, and `featured` is the one that the report follows.
 
     That is the plan's scenario; else that of the `leading` landscape; else the fewest fires for the longest
-    duration, under the wind that loses most.
+    duration, under the wind that loses most. `featured_plan` has the largest budget, and treats some ground.
     """
 
     def __init__(self, study: PublishedStudy, name: str, leading: "LandscapeResults | None" = None) -> None:
@@ -33,6 +33,7 @@ class LandscapeResults:
         )
         self.winds: list[str] = list(dict.fromkeys(row["wind"] for row in self.cases))
         self.plans = self.rows("treatment_plans", order="budget")
+        self.featured_plan = self.plans[-1] if self.plans and self.plans[-1]["treated_ha"] else None
         wanted = {
             "duration_h": max(study.settings["durations_h"]),
             "ignitions": min(study.settings["ignitions"]),
@@ -56,8 +57,8 @@ class LandscapeResults:
             row | {new: row[old] for new, old in older.items() if row.get(new, 0) is None} for row in rows
         ]
 
-    def featured_rows(self, relation: str, columns: str = "*", order: str = "ALL") -> list[Row]:
-        return self.rows(relation, columns, order, treatment=UNTREATED, **self.scenario)
+    def featured_rows(self, relation: str, columns: str = "*") -> list[Row]:
+        return self.rows(relation, columns, treatment=UNTREATED, **self.scenario)
 
     @cached_property
     def totals(self) -> Row:
@@ -77,6 +78,10 @@ class LandscapeResults:
     @cached_property
     def burned_ha(self) -> float:
         return float(self.featured_rows("arrival_times", "count(*) AS n")[0]["n"] * self.grid.cell_area_ha)
+
+    @property
+    def is_proven(self) -> bool:
+        return bool(self.featured["status"] == "optimal")
 
     @property
     def has_values(self) -> bool:

@@ -12,7 +12,7 @@ from mcwva.report.blocks import MAX_ROWS, Block, PageTable, Paragraph, Section, 
 from mcwva.report.featured import LandscapeResults, is_sampled, mean_name, wind_name
 from mcwva.report.map_pixels import NO_FLAMES, NOT_REACHED, classify, flame_classes
 from mcwva.report.map_sheet import Dots
-from mcwva.report.maps import LandscapeMaps, worst_title
+from mcwva.report.maps import LandscapeMaps
 from mcwva.report.published import Row, labels_of
 from mcwva.store.schema import FIRE
 from mcwva.study.overlays import UNTREATED
@@ -40,7 +40,7 @@ def fire_section(maps: LandscapeMaps) -> Section:
 
 def _worst(maps: LandscapeMaps) -> Iterator[Block]:
     results, case = maps.results, maps.results.featured
-    sheets = [maps.fire_sheet(f"The {worst_title(case['status'] == 'optimal')}", maps.worst)]
+    sheets = [maps.fire_sheet(f"The {maps.worst_name}", maps.worst)]
     caption = "Other starts may do nearly as much harm."
     if not case["worst_value"]:
         caption = "No fire that was found reaches anything of value, so no start is the worst."
@@ -109,7 +109,7 @@ def _named(maps: LandscapeMaps) -> Iterator[Section]:
 
     sites = maps.worst.sites
     worst = line(
-        f"The {worst_title(case['status'] == 'optimal')}",
+        f"The {maps.worst_name}",
         place(next(iter(sites), None), len(sites)),
         results.burned_ha,
         case["worst_value"],
@@ -155,7 +155,7 @@ def _exposure(maps: LandscapeMaps) -> Iterator[Section]:
     for holdings in maps.holdings:
         name, cells, blocks = text.clipped(holdings.name, 20), holdings.cells, list[Block]()
         as_dots, window = maps.is_scattered(cells), maps.window(cells)
-        arrival = maps.arrival(-holdings.largest_near(-maps.worst.arrival_min), as_dots)
+        arrival = maps.arrival_at(holdings, as_dots)
         sheets = [(f"When the worst fire reaches {name}", "Not reached", NOT_REACHED, arrival)]
         if maps.flames:
             flames = flame_classes(

@@ -3,12 +3,17 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import dijkstra
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntVector
 from mcwva.assessment.random_fires import Starts
+from mcwva.assessment.targets import Targets, build_targets
 from mcwva.report.published import PublishedStudy, Row, labels_of
-from mcwva.report.reburning import burn, loss_to
+from mcwva.store import records
 from mcwva.store.schema import FIRE, SCENARIO
+
+_TILE_CELLS = 32
 
 
 @dataclass(frozen=True)
@@ -24,11 +29,11 @@ class Fire:
         return np.isfinite(self.arrival_min)
 
 
-def worst_fire(study: PublishedStudy, result: Row) -> Fire:
-    """The worst case of a row of `results`."""
+def worst_fire(study: PublishedStudy, result: Row, loss: str = "worst_value") -> Fire:
+    """The worst case of a row of `results`, or of another table whose column `loss` holds its value."""
     case = labels_of(result)
     sites = study.table("ignition_sites", "cell", "cell", **case)["cell"].to_numpy()
-    return Fire(sites, study.layer("arrival_times", "arrival_min", **case), result["worst_value"])
+    return Fire(sites, study.layer("arrival_times", "arrival_min", **case), result[loss])
 
 
 def plan_fire(study: PublishedStudy, landscape: str, budget: float, loss_value: float | None) -> Fire:
@@ -47,8 +52,11 @@ def named_fire(study: PublishedStudy, row: Row) -> Fire:
 def same_start_treated(study: PublishedStudy, case: Row, sites: IntVector) -> Fire:
     """These starts under the treatment alternative of `case`."""
     arrival_min = burn(study, case, sites)
-    flames_m = np.nan_to_num(study.layer("fire_behavior", "flame_length_m", **labels_of(case, SCENARIO)))
-    return Fire(sites, arrival_min, loss_to(study, case["landscape"], arrival_min, flames_m))
+    return Fire(
+        sites,
+        arrival_min,
+        loss_to(read_targets(study, **labels_of(case, SCENARIO)), np.isfinite(arrival_min)),
+    )
 
 
 def same_start_planned(study: PublishedStudy, case: Row, budget: float, sites: IntVector) -> Fire | None:
@@ -84,3 +92,46 @@ def _starts(study: PublishedStudy, case: Row) -> Starts:
     likelihood = study.layer("cell_values", "ignition_likelihood", landscape=case["landscape"]).ravel()
     weights = None if np.isnan(likelihood).all() else np.nan_to_num(likelihood)
     return Starts.among(nodes, weights, len(likelihood))
+
+
+def burn(study: PublishedStudy, case: Row, sites: IntVector) -> FloatGrid:
+    """Arrival times on a scenario's stored graph. A forest has millions of edges, so only nearby ones are read."""
+    grid, scenario = study.grids[case["landscape"]], labels_of(case, SCENARIO)
+    lit = study.table("spread_nodes", "cell", cell=sites.tolist(), ignitable=True, **scenario)["cell"]
+    arrival_min = np.full(grid.cell_count, np.inf)
+    arrival_min[lit.to_numpy()] = 0
+    loaded, margin = np.zeros([-(-size // _TILE_CELLS) for size in grid.shape], dtype=bool), 2
+    tile_of_edge = f"from_cell // {grid.cols * _TILE_CELLS} * {loaded.shape[1]} + from_cell % {grid.cols} // {_TILE_CELLS}"
+    graph = sparse.csr_array((grid.cell_count,) * 2)
+    while True:
+        reached = np.zeros_like(loaded)
+        rows, cols = np.divmod(np.flatnonzero(np.isfinite(arrival_min)), grid.cols)
+        reached[rows // _TILE_CELLS, cols // _TILE_CELLS] = True
+        if not (reached & ~loaded).any():
+            return np.where(np.isfinite(arrival_min), arrival_min, np.nan).reshape(grid.shape)
+        wanted = ndimage.maximum_filter(reached, 2 * margin + 1) & ~loaded
+        selection = {tile_of_edge: np.flatnonzero(wanted).tolist(), **scenario}
+        for relation in ("spread_edges", "ember_edges"):
+            edges = study.table(relation, "from_cell, to_cell, travel_min", **selection)
+            start, end, minutes = (column.to_numpy() for column in edges.columns)
+            # Held as speeds, so that the quicker of a step and an ember is kept where both join two cells.
+            speeds = 1 / np.maximum(minutes.astype(float), 1e-9)
+            graph = graph.maximum(sparse.csr_array((speeds, (start, end)), shape=graph.shape))
+        minutes = sparse.csr_array((1 / graph.data, graph.indices, graph.indptr), shape=graph.shape)
+        limit = 60 * case["duration_h"] * (1 + 1e-12)
+        arrival_min = dijkstra(minutes, indices=lit.to_numpy(), min_only=True, limit=limit)
+        loaded, margin = loaded | wanted, 2 * margin
+
+
+def read_targets(study: PublishedStudy, landscape: str, treatment: str, wind: str) -> Targets:
+    """What a scenario's fires can destroy, by the study's own rules of distance and flame length."""
+    grid = study.grids[landscape]
+    values = records.read_values(lambda table: study.table(table.name, landscape=landscape), grid)
+    flames_m = study.layer(
+        "fire_behavior", "flame_length_m", landscape=landscape, treatment=treatment, wind=wind
+    )
+    return build_targets(values, grid, np.nan_to_num(flames_m))
+
+
+def loss_to(targets: Targets, burned: BoolGrid) -> float:
+    return float(targets.weights[targets.covered_by(burned.ravel())].sum())

@@ -45,6 +45,7 @@ class LandscapeMaps:
         self.results = results
         self.study = results.study
         self.case = labels_of(results.featured)
+        self.worst_name = worst_title(results.is_proven)
         self._arrows: dict[str, Arrow] = {}
 
     def layer(self, relation: str, column: str, **selection: Any) -> FloatGrid:
@@ -85,8 +86,8 @@ class LandscapeMaps:
     def treated(self) -> BoolGrid | None:
         """The ground of the plan with the largest budget or, without one, of the best alternative."""
         results = self.results
-        if results.plans and results.plans[-1]["treated_ha"]:
-            return self.study.mask("plan_cells", landscape=results.name, budget=results.plans[-1]["budget"])
+        if plan := results.featured_plan:
+            return self.study.mask("plan_cells", landscape=results.name, budget=plan["budget"])
         if results.alternatives:
             return self.study.mask(
                 "treated_cells", landscape=results.name, treatment=results.alternatives[0]["treatment"]
@@ -97,9 +98,9 @@ class LandscapeMaps:
     def units(self) -> list[Row]:
         """Those of that plan, with a `shape`. The first release stored none, so its patches stand in, largest first."""
         results = self.results
-        if not results.plans or not results.plans[-1]["treated_ha"] or self.treated is None:
+        if not results.featured_plan or self.treated is None:
             return []
-        if rows := results.rows("plan_units", order="work_order", budget=results.plans[-1]["budget"]):
+        if rows := results.rows("plan_units", order="work_order", budget=results.featured_plan["budget"]):
             return [{**row, "shape": shapely.from_wkt(row["wkt"])} for row in rows]
         patches = sorted(cells_to_polygons(self.treated, results.grid).geoms, key=lambda patch: -patch.area)
         ha_per_unit = results.grid.metres_per_unit**2 / 10_000
@@ -130,7 +131,7 @@ class LandscapeMaps:
     def alternative_fires(self) -> tuple[Fire, Fire, Fire]:
         """The same for the best alternative."""
         best = self.results.alternatives[0]
-        after = fires.worst_fire(self.study, {**best, "worst_value": best["worst_after"]})
+        after = fires.worst_fire(self.study, best, "worst_after")
         return self.worst, fires.same_start_treated(self.study, labels_of(best), self.worst.sites), after
 
     def arrival(self, arrival_min: FloatGrid, as_dots: bool = False) -> Quantity:
@@ -144,6 +145,10 @@ class LandscapeMaps:
             describe=lambda time: text.counted(time, unit),
             as_dots=as_dots,
         )
+
+    def arrival_at(self, exposed: Holdings, as_dots: bool) -> Quantity:
+        """When the worst fire first comes within reach of a class."""
+        return self.arrival(-exposed.largest_near(-self.worst.arrival_min), as_dots)
 
     @cached_property
     def flames(self) -> Quantity | None:

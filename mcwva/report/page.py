@@ -11,7 +11,7 @@ from mcwva.report.blocks import Paragraph, Picture, Section
 from mcwva.report.drawing import house_style
 from mcwva.report.featured import LandscapeResults, read_results
 from mcwva.report.fire_section import fire_section
-from mcwva.report.maps import LandscapeMaps, worst_title
+from mcwva.report.maps import LandscapeMaps
 from mcwva.report.methods import methods_sections
 from mcwva.report.paper_section import paper_figures, paper_section
 from mcwva.report.plans import first_units
@@ -81,7 +81,7 @@ def _sections(landscapes: list[LandscapeResults]) -> list[Section]:
 
 def _overview(maps: LandscapeMaps) -> Picture:
     """The worst fire and, over it, where to work."""
-    title = f"The {worst_title(maps.results.featured['status'] == 'optimal')}"
+    title = f"The {maps.worst_name}"
     title += " before any work" * (maps.treated is not None)
     sheet = maps.fire_sheet(
         title,

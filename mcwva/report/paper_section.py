@@ -10,7 +10,7 @@ from mcwva.report.charts import MAX_SERIES, Headings, Series, distribution_chart
 from mcwva.report.featured import LandscapeResults, mean_name, wind_name
 from mcwva.report.map_pixels import close_ups
 from mcwva.report.map_sheet import MapSheet
-from mcwva.report.maps import LandscapeMaps, worst_title
+from mcwva.report.maps import LandscapeMaps
 from mcwva.report.published import Row, labels_of
 from mcwva.study.overlays import UNTREATED
 
@@ -66,10 +66,9 @@ def paper_figures(maps: LandscapeMaps) -> Section:
 
 
 def random_and_worst(maps: LandscapeMaps) -> list[MapSheet]:
-    case = maps.results.featured
     pair = {
-        "A typical random case": fires.typical_fire(maps.study, case),
-        f"The {worst_title(case['status'] == 'optimal')}": maps.worst,
+        "A typical random case": fires.typical_fire(maps.study, maps.results.featured),
+        f"The {maps.worst_name}": maps.worst,
     }
     windows = close_ups(maps.results.grid, [fire.burned for fire in pair.values()])
     return [

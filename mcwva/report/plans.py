@@ -26,13 +26,19 @@ def stress_tests(results: LandscapeResults, plan: Row) -> list[Row]:
     return results.rows("plan_stress_tests", order=order, budget=plan["budget"])
 
 
+def tested_under(results: LandscapeResults, test: str) -> list[Row]:
+    """The largest plan's own rows in one kind of stress test."""
+    rows = stress_tests(results, results.plans[-1])
+    return [row for row in rows if (row["test"], row["layout"]) == (test, "plan")]
+
+
 def layouts(results: LandscapeResults, plan: Row) -> dict[str, Row]:
     """The plan and its rivals against the fires planned for, on the finest cells that the plan was tried on."""
     rows = [row for row in stress_tests(results, plan) if row["test"] in ("planned", "other grid")]
     finest = min((row["cell_size_m"] for row in rows if row["layout"] == "plan"), default=None)
     found = {row["layout"]: row for row in rows if row["cell_size_m"] == finest}
     # The first release made no stress test.
-    is_proven = plan["status"] == results.featured["status"] == "optimal"
+    is_proven = plan["status"] == "optimal" and results.is_proven
     return found or {"plan": {**plan, "is_proven": is_proven, "cell_size_m": results.grid.cell_size_m}}
 
 

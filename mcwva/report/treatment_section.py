@@ -99,11 +99,7 @@ def _before_and_after(
     before, same, after = three
     window = maps.window(*(fire.burned for fire in three if fire))
     start = "start" if len(before.sites) == 1 else "starts"
-    sheets = [
-        maps.fire_sheet(
-            f"Before: {worst_title(maps.results.featured['status'] == 'optimal')}", before, window=window
-        )
-    ]
+    sheets = [maps.fire_sheet(f"Before: {maps.worst_name}", before, window=window)]
     if same:
         sheets.append(maps.fire_sheet(f"After: the same {start}", same, window=window, treated=maps.treated))
     sheets.append(
@@ -132,11 +128,7 @@ def _curves(maps: LandscapeMaps) -> Iterator[Gallery]:
     )
     outcomes = [plans.outcome(results, plan) for plan in results.plans]
     if len(maps.units) > 1 and "worst_so_far" in maps.units[0]:
-        (planned,) = (
-            row
-            for row in plans.stress_tests(results, results.plans[-1])
-            if (row["test"], row["layout"]) == ("planned", "plan")
-        )
+        (planned,) = plans.tested_under(results, "planned")
         worst = [planned["worst_before"], *(unit["worst_so_far"] for unit in maps.units)]
         headings = Headings(
             "Loss as the work goes on",
@@ -263,7 +255,7 @@ def alternative_sections(maps: LandscapeMaps) -> Iterator[Section]:
     sheets = [
         maps.fire_sheet(
             f"With {text.clipped(row['treatment'], 18)}: {worst_title(row['is_proven'])}",
-            fires.worst_fire(results.study, {**row, "worst_value": row["worst_after"]}),
+            fires.worst_fire(results.study, row, "worst_after"),
             treated=results.study.mask("treated_cells", landscape=results.name, treatment=row["treatment"]),
         )
         for row in others[:_MAX_OTHER_MAPS]

@@ -8,7 +8,7 @@ from mcwva import text
 from mcwva.report import plans
 from mcwva.report.blocks import Paragraph
 from mcwva.report.featured import LandscapeResults
-from mcwva.report.published import PublishedStudy
+from mcwva.report.published import PublishedStudy, Row
 from mcwva.study.overlays import UNTREATED
 
 _GRID_DIFFERENCE, _CUT_DIFFERENCE_PCT = 0.1, 2
@@ -60,6 +60,10 @@ def _point(lead: str, words: str, is_doubt: bool) -> Paragraph:
     return Paragraph(words, lead, "caution" if is_doubt else "plain")
 
 
+def _cut(row: Row) -> str:
+    return text.change("the worst case", row["worst_before"], row["worst_after"])
+
+
 def _grid(results: LandscapeResults) -> Paragraph:
     case, source_m = results.featured, results.totals["source_cell_size_m"]
     words, is_doubt = f"Cells are {text.distance(results.grid.cell_size_m)} wide", False
@@ -72,19 +76,14 @@ def _grid(results: LandscapeResults) -> Paragraph:
             f"{results.amount(case['source_worst_value'])}."
         )
     elif source_m or ("cell_size_m" in results.settings and case["random_method"] is None):
-        words, is_doubt = (
-            f"{words}, and were not checked against the source's. Coarse cells can mislead.",
-            True,
-        )
+        words += ", and were not checked against the source's. Coarse cells can mislead."
+        is_doubt = True
     else:
         words += ", no coarser than the source's."
     if results.plans and (source_pct := (plan := results.plans[-1])["source_reduction_pct"]) is not None:
         if abs(source_pct - plan["reduction_pct"]) >= _CUT_DIFFERENCE_PCT:
-            change = text.change("the worst case", plan["worst_before"], plan["worst_after"])
-            words, is_doubt = (
-                f"{words} On the coarse cells the plan {change}: trust the source's figure.",
-                True,
-            )
+            words += f" On the coarse cells the plan {_cut(plan)}: trust the source's figure."
+            is_doubt = True
     elif results.plans and source_m:
         words, is_doubt = f"{words} The plan was judged on the coarse cells alone.", True
     if (directions := results.study.settings["spread"]["directions"]) == 8:
@@ -118,20 +117,18 @@ def _embers(results: LandscapeResults) -> Paragraph:
             f" Fire crowns on {text.percent(share['pct'])} of the burnable ground, where it would throw them."
         )
     if results.plans and share["pct"] != 0:
-        tests = plans.stress_tests(results, results.plans[-1])
-        if row := next((row for row in tests if (row["test"], row["layout"]) == ("embers", "plan")), None):
-            change = text.change("the worst case", row["worst_before"], row["worst_after"])
-            words += f" With embers, the plan {change}{plans.grid_remark(results, row['cell_size_m'])}."
+        if row := next(iter(plans.tested_under(results, "embers")), None):
+            words += f" With embers, the plan {_cut(row)}{plans.grid_remark(results, row['cell_size_m'])}."
         else:
             words += " The plan was not tested with embers."
     return _point("Embers", words, share["pct"] != 0)
 
 
 def _rivals(results: LandscapeResults) -> Iterator[Paragraph]:
-    if not results.plans or not (plan := results.plans[-1])["treated_ha"]:
+    if not (plan := results.featured_plan):
         return
     rivals = [
-        f"{plans.LAYOUTS[layout]} {text.change('the worst case', row['worst_before'], row['worst_after'])}"
+        f"{plans.LAYOUTS[layout]} {_cut(row)}"
         for layout, row in plans.layouts(results, plan).items()
         if layout != "plan"
     ]
@@ -143,24 +140,18 @@ def _rivals(results: LandscapeResults) -> Iterator[Paragraph]:
     least_after = min(row["worst_after"] for row in plans.layouts(results, plan).values())
     is_beaten = least_after < plans.outcome(results, plan)["worst_after"]
     yield _point("Rivals", " ".join(words), is_beaten or not rivals)
-    weathers = [
-        row
-        for row in plans.stress_tests(results, plan)
-        if (row["test"], row["layout"]) == ("weather", "plan")
-    ]
+    weathers = plans.tested_under(results, "weather")
     if exposed := [row for row in weathers if row["worst_before"] or row["worst_after"]]:
         least = max(exposed, key=lambda row: row["worst_after"] / (row["worst_before"] or 1e-300))
-        change = text.change("the worst case", least["worst_before"], least["worst_after"])
-        change += plans.grid_remark(results, least["cell_size_m"])
+        change = _cut(least) + plans.grid_remark(results, least["cell_size_m"])
         is_doubt = least["reduction_pct"] < plans.outcome(results, plan)["reduction_pct"] / 2
         yield _point("Other weather", f"In the weather that suits it least, the plan {change}.", is_doubt)
 
 
 def _proof(results: LandscapeResults) -> Paragraph:
-    case = results.featured
-    if case["status"] == "optimal":
+    if results.is_proven:
         words = "No other start does more harm in this model. It compares places and treatments, and is no forecast."
         return _point("Proof", words, False)
-    bound = -text.floored(-results.pct(case["bound_value"]), 2)
+    bound = -text.floored(-results.pct(results.featured["bound_value"]), 2)
     words = f"The solver stopped before a proof. The true worst case may lose up to {text.percent(bound)} of the total."
     return _point("Proof", words, True)

@@ -31,7 +31,7 @@ from mcwva.report.fire_section import MAX_NAMED_MAPS
 from mcwva.report.fires import Fire
 from mcwva.report.map_pixels import CONTEXT_STYLES, Quantity, classify, paint
 from mcwva.report.map_sheet import lines_of
-from mcwva.report.maps import LandscapeMaps, worst_title
+from mcwva.report.maps import LandscapeMaps
 
 Json = dict[str, Any]
 
@@ -79,9 +79,7 @@ def web_map_code() -> tuple[str, str]:
 
 def _fire_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
     results = maps.results
-    shown: list[tuple[str, Fire | None]] = [
-        (text.sentence(worst_title(results.featured["status"] == "optimal")), maps.worst)
-    ]
+    shown: list[tuple[str, Fire | None]] = [(text.sentence(maps.worst_name), maps.worst)]
     if maps.treated is not None:
         _, same, after = maps.planned_fires if maps.units else maps.alternative_fires
         shown += [("Same start, treated", same), ("New worst case, treated", after)]
@@ -96,8 +94,7 @@ def _fire_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
                 "sites": _centres(maps, fire.sites[:1000]),
             }
     if maps.homes:
-        arrival = maps.arrival(-maps.homes.largest_near(-maps.worst.arrival_min), as_dots=True)
-        yield _layer(f"Worst fire at {maps.homes.name}", arrival, step)
+        yield _layer(f"Worst fire at {maps.homes.name}", maps.arrival_at(maps.homes, as_dots=True), step)
 
 
 def _landscape_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:

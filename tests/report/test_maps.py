@@ -20,11 +20,11 @@ from mcwva.report import fires, web_map
 from mcwva.report.drawing import SERIES, TREATED, house_style
 from mcwva.report.exposure import largest_within
 from mcwva.report.featured import read_results
+from mcwva.report.fires import burn
 from mcwva.report.map_pixels import FUEL, NO_FUEL, RAMPS, Basemap, classify, close_ups, hillshade, paint
 from mcwva.report.map_sheet import Arrow, MapSheet, draw_map
 from mcwva.report.maps import LandscapeMaps, wind_arrow
 from mcwva.report.published import labels_of, open_study
-from mcwva.report.reburning import burn
 from tests.studies import run_stages, write_landscape, write_raster, write_study
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB.
@@ -82,7 +82,7 @@ def test_arrows_point_downwind(full, odd):
 @pytest.mark.parametrize("effect", [{}, {"prescription": "thin_and_burn"}])
 def test_burning_stored_sites_again_gives_the_stored_fire_and_loss(tmp_path, monkeypatch, effect):
     """With embers and a loss by distance and flame, for an alternative and for a plan."""
-    monkeypatch.setattr("mcwva.report.reburning._TILE_CELLS", 1)
+    monkeypatch.setattr("mcwva.report.fires._TILE_CELLS", 1)
     write_landscape(tmp_path / "hill.tif", fuels=(165, 165, 102, 99))
     write_raster(tmp_path / "work.tif", (np.indices((12, 14))[1] == 6).astype("int16"))
     write_raster(tmp_path / "homes.tif", (np.random.default_rng(0).random((12, 14)) < 0.15).astype("int16"))
