@@ -68,7 +68,7 @@ def _fetch_with_progress(order: Order | str, out: Path, service: str, timeout_mi
     from rich.console import Console
     from rich.progress import BarColumn, DownloadColumn, Progress, TimeElapsedColumn
 
-    from mcwva.lfps.client import Patience
+    from mcwva.lfps.client import RetryPolicy
     from mcwva.lfps.download import fetch_landscape
 
     console = Console(stderr=True, markup=False, highlight=False, emoji=False)
@@ -86,4 +86,4 @@ def _fetch_with_progress(order: Order | str, out: Path, service: str, timeout_mi
         def received(done: int, total: int | None) -> None:
             progress.update(task, completed=done, total=total)
 
-        return fetch_landscape(order, out, service, Patience(total_s=timeout_min * 60), say, received)
+        return fetch_landscape(order, out, service, RetryPolicy(total_s=timeout_min * 60), say, received)

@@ -16,8 +16,7 @@ from mcwva.landscape.coarsening import coarsening_notes
 from mcwva.landscape.model import Landscape
 from mcwva.landscape.placement import place
 from mcwva.notes import Note
-from mcwva.study.flammap import FlamMapGrids
-from mcwva.study.landscape import LandscapeSource
+from mcwva.study.landscape import FlamMapGrids, LandscapeSource
 from mcwva.study.units import DEGREES_PER_UNIT, M_MIN_PER_UNIT, M_PER_UNIT
 from mcwva.text import counted, number
 
@@ -48,34 +47,34 @@ def read_flammap(source: LandscapeSource) -> tuple[Landscape, FireBehavior]:
             require_same_cells(b_file, layer)
             _require_output(layer, key)
         placement = place(b_file.dataset, files.b, source.crs, c_file.crs or heading.crs)
-        frame = analysis_grid(placement, source)
+        analysed = analysis_grid(placement, source)
         placed = replace(b_file, crs=placement.crs)
-        cells = placed.cells(frame.grid)
+        cells = placed.cells(analysed.grid)
         b, c, direction = (layer.values(*cells) for layer in layers.values())
 
         # FlamMap marks nodata with -1 as well as -9999, and declares only one of them.
-        has_data = frame.inside & ~np.isnan(b) & (b != -1)
+        has_data = analysed.inside & ~np.isnan(b) & (b != -1)
         burns = has_data & (b != 0)
         b, c, direction = b[burns], c[burns], direction[burns]
         _require_complete(files, b, c, direction)
         # What is still missing is the direction of a circle.
         direction = np.where(direction >= 0, direction, 0)
 
-        barriers = coarsening_notes(frame, lambda grid: placed.values(*placed.cells(grid)) > 0)
+        barriers = coarsening_notes(analysed, lambda grid: placed.values(*placed.cells(grid)) > 0)
         notes: list[Note] = []
         b_unit, c_unit = _rate_units(b_file, c_file, files, notes)
         b, c = b * M_MIN_PER_UNIT[b_unit], c * M_MIN_PER_UNIT[c_unit]
         c = _inside_ellipse(files, b, c, notes)
-        north_deg = north_of_layer_deg(placed, frame.grid)
+        north_deg = north_of_layer_deg(placed, analysed.grid)
         direction = _azimuths(direction, heading, "direction_unit", files.direction_unit, north_deg, notes)
         spot_m, spot_deg = _read_embers(files, b_file, cells, burns, north_deg, notes)
 
     ros, direction, b, c = (_on_grid(values, burns) for values in (b + c, direction, b, c))
-    source_m = frame.source_cell_m if frame.coarsened else None
+    source_m = analysed.source_cell_m if analysed.coarsened else None
     landscape = Landscape(
-        frame.grid, has_data, burns, notes=(*frame.notes, *barriers), source_cell_size_m=source_m
+        analysed.grid, has_data, burns, notes=(*analysed.notes, *barriers), source_cell_size_m=source_m
     )
-    behavior = FireBehavior(frame.grid, ros, direction, b, c, notes=tuple(notes))
+    behavior = FireBehavior(analysed.grid, ros, direction, b, c, notes=tuple(notes))
     return landscape, replace(behavior, spot_distance_m=spot_m, spot_direction_deg=spot_deg)
 
 

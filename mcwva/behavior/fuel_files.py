@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from mcwva.behavior.fuels import STANDARD_FUEL_MODELS, FuelModel
-from mcwva.behavior.text_rows import Row, TextFile, is_number, read_rows
+from mcwva.behavior.text_rows import TextFile, TextRow, is_number, read_rows
 from mcwva.errors import InputError
 from mcwva.landscape.fuel_codes import MAX_FUEL_NUMBER, NON_BURNABLE_NUMBERS
 
@@ -54,13 +54,13 @@ def read_fuel_models(path: Path) -> Mapping[int, FuelModel]:
     return models
 
 
-def _split_header(rows: list[Row], default: str) -> tuple[str, list[Row]]:
+def _split_header(rows: list[TextRow], default: str) -> tuple[str, list[TextRow]]:
     if rows and (word := rows[0].fields[0].upper()) in _SYSTEMS:
         return word, rows[1:]
     return default, rows
 
 
-def _inputs_system(file: TextFile, rows: list[Row]) -> tuple[str, list[Row]]:
+def _inputs_system(file: TextFile, rows: list[TextRow]) -> tuple[str, list[TextRow]]:
     """An inputs file states its units by a switch, or by the first line of a pasted .fmd file."""
     switch = file.switch("CUSTOM_FUELS_UNITS")
     if switch is None:
@@ -77,7 +77,7 @@ def _inputs_system(file: TextFile, rows: list[Row]) -> tuple[str, list[Row]]:
     return system, rows
 
 
-def _parse(row: Row, units: _Units) -> FuelModel:
+def _parse(row: TextRow, units: _Units) -> FuelModel:
     fields = row.fields
     if fields[0].upper() in _SYSTEMS:
         raise row.fault(f"{fields[0]} may stand on the first line only. Put all models in one set of units.")
@@ -109,7 +109,7 @@ def _parse(row: Row, units: _Units) -> FuelModel:
     )
 
 
-def _check_number(row: Row, model: FuelModel) -> None:
+def _check_number(row: TextRow, model: FuelModel) -> None:
     if model.number in STANDARD_FUEL_MODELS or model.number in NON_BURNABLE_NUMBERS:
         use = "a standard model" if model.number in STANDARD_FUEL_MODELS else "ground that does not burn"
         raise row.fault(
@@ -117,7 +117,7 @@ def _check_number(row: Row, model: FuelModel) -> None:
         )
 
 
-def _check_values(row: Row, model: FuelModel, system: str, declare: str) -> None:
+def _check_values(row: TextRow, model: FuelModel, system: str, declare: str) -> None:
     units = _SYSTEMS[system]
 
     def check(what: str, english: float, least: float, most: float, unit: float) -> None:

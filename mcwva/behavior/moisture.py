@@ -7,7 +7,7 @@ import numpy as np
 
 from mcwva.arrays import BoolGrid, FloatGrid
 from mcwva.behavior.grids import assumed_crs, open_layer, require_cover
-from mcwva.behavior.text_rows import Row, read_rows
+from mcwva.behavior.text_rows import TextRow, read_rows
 from mcwva.errors import InputError
 from mcwva.grid import Grid
 from mcwva.landscape.fuel_codes import MAX_FUEL_NUMBER, NON_BURNABLE_NUMBERS
@@ -123,7 +123,7 @@ def read_moistures(path: Path) -> dict[int, tuple[float, ...]]:
     return percent
 
 
-def _parse(row: Row) -> tuple[float, ...]:
+def _parse(row: TextRow) -> tuple[float, ...]:
     fields = row.fields
     # A seventh field is the 1000-h moisture, which plays no part in fire behaviour.
     if len(fields) not in (6, 7):

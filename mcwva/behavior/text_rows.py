@@ -31,7 +31,7 @@ def is_number(text: str) -> bool:
 
 
 @dataclass(frozen=True)
-class Row:
+class TextRow:
     """One line that is neither blank nor a comment."""
 
     path: Path
@@ -68,12 +68,12 @@ class Row:
 class Switch:
     """A `NAME: value` line of an inputs file, with the rows under it."""
 
-    row: Row
+    row: TextRow
     name: str
     value: str
-    rows: list[Row]
+    rows: list[TextRow]
 
-    def counted(self, rows: list[Row]) -> list[Row]:
+    def counted(self, rows: list[TextRow]) -> list[TextRow]:
         """`rows`, once they are seen to be as many as the switch announces."""
         count = self.row.whole(self.value, f"the count after {self.name}", 10_000)
         if count != len(rows):
@@ -89,7 +89,7 @@ class TextFile:
     """A file's rows. `switches` is None unless it is an inputs file."""
 
     path: Path
-    rows: list[Row]
+    rows: list[TextRow]
     switches: list[Switch] | None
 
     def switch(self, name: str) -> Switch | None:
@@ -120,7 +120,7 @@ def read_rows(path: Path, kind: str) -> TextFile:
     if path.is_file() and path.stat().st_size > MAX_FILE_BYTES and path.suffix.lower() in _STATION_SUFFIXES:
         raise _weather_fault(path, kind, "a station's hourly weather", _USE_STATION)
     lines = read_text(path, kind, MAX_FILE_BYTES).split("\n")
-    rows = [Row(path, number, _content(line)) for number, line in enumerate(lines, 1) if line]
+    rows = [TextRow(path, number, _content(line)) for number, line in enumerate(lines, 1) if line]
     rows = [row for row in rows if row.text.strip(',;" ')]
     switches: list[Switch] = []
     for row in rows:

@@ -21,7 +21,7 @@ from mcwva.geo.crs import (
 )
 from mcwva.geo.rasters import TIE
 from mcwva.grid import Grid
-from mcwva.landscape.area import Block, chosen_area, extent, whole
+from mcwva.landscape.area import SourceBlock, chosen_area, extent, whole
 from mcwva.landscape.placement import Placement
 from mcwva.notes import Note
 from mcwva.study.landscape import LandscapeSource
@@ -79,7 +79,7 @@ def analysis_grid(raster: Placement, source: LandscapeSource) -> AnalysisGrid:
     return AnalysisGrid(grid, inside, tuple(notes), native.cell_size_m, _surroundings(raster, block, native))
 
 
-def native_grid(raster: Placement, block: Block | None = None, notes: list[Note] | None = None) -> Grid:
+def native_grid(raster: Placement, block: SourceBlock | None = None, notes: list[Note] | None = None) -> Grid:
     """Square north-up cells of the raster's own size, over the whole of it or a block."""
     block, notes = block or whole(raster), [] if notes is None else notes
     crs, metres_per_unit = raster.crs, raster.metres_per_unit
@@ -133,7 +133,7 @@ def _in_polygons(raster: Placement, clip: Path, polygons: Any, grid: Grid) -> Bo
     return inside
 
 
-def _in_block(raster: Placement, block: Block, grid: Grid) -> BoolGrid:
+def _in_block(raster: Placement, block: SourceBlock, grid: Grid) -> BoolGrid:
     """A reprojected or rotated block does not fill the box around it."""
     crs = grid_crs(grid)
     if crs == raster.crs and not _is_rotated(raster):
@@ -148,7 +148,9 @@ def _in_block(raster: Placement, block: Block, grid: Grid) -> BoolGrid:
     return np.reshape(inside, grid.shape)
 
 
-def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | None, notes: list[Note]) -> Grid:
+def _resized(
+    raster: Placement, block: SourceBlock, native: Grid, asked_m: float | None, notes: list[Note]
+) -> Grid:
     size = asked_m or native.cell_size_m
     if size < MIN_CELL_SIZE_M:
         raise InputError(
@@ -184,7 +186,7 @@ def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | Non
     return Grid(rows, cols, size, west, north, native.crs_wkt, native.metres_per_unit)
 
 
-def _surroundings(raster: Placement, block: Block, native: Grid) -> Grid:
+def _surroundings(raster: Placement, block: SourceBlock, native: Grid) -> Grid:
     wider = block.widened(_SURROUNDINGS_SOURCE_CELLS) & whole(raster)
     west, south, east, north = extent(raster, wider, grid_crs(native))
     if not math.isfinite(east - west + north - south):

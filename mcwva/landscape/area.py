@@ -21,7 +21,7 @@ from mcwva.text import counted
 
 
 @dataclass(frozen=True)
-class Block:
+class SourceBlock:
     """Source rows from `top` up to `bottom`, and columns from `left` up to `right`."""
 
     top: int
@@ -29,9 +29,9 @@ class Block:
     bottom: int
     right: int
 
-    def __and__(self, other: "Block") -> "Block":
+    def __and__(self, other: "SourceBlock") -> "SourceBlock":
         top, left = max(self.top, other.top), max(self.left, other.left)
-        return Block(top, left, min(self.bottom, other.bottom), min(self.right, other.right))
+        return SourceBlock(top, left, min(self.bottom, other.bottom), min(self.right, other.right))
 
     def __bool__(self) -> bool:
         return self.top < self.bottom and self.left < self.right
@@ -40,12 +40,12 @@ class Block:
     def centre(self) -> tuple[float, float]:
         return (self.top + self.bottom) / 2, (self.left + self.right) / 2
 
-    def widened(self, size: int) -> "Block":
+    def widened(self, size: int) -> "SourceBlock":
         rows, cols = (max(0, size - span) // 2 for span in (self.bottom - self.top, self.right - self.left))
-        return Block(self.top - rows, self.left - cols, self.bottom + rows, self.right + cols)
+        return SourceBlock(self.top - rows, self.left - cols, self.bottom + rows, self.right + cols)
 
 
-def chosen_area(raster: Placement, source: LandscapeSource, notes: list[Note]) -> tuple[Block, Any]:
+def chosen_area(raster: Placement, source: LandscapeSource, notes: list[Note]) -> tuple[SourceBlock, Any]:
     """The source cells within all three settings, and the clip's polygons as a GeoSeries or None."""
     block, polygons = _window_block(raster, source.window), None
     if source.bounds is not None:
@@ -57,12 +57,12 @@ def chosen_area(raster: Placement, source: LandscapeSource, notes: list[Note]) -
     return block, polygons
 
 
-def whole(raster: Placement) -> Block:
+def whole(raster: Placement) -> SourceBlock:
     """All of a raster's cells."""
-    return Block(0, 0, raster.rows, raster.cols)
+    return SourceBlock(0, 0, raster.rows, raster.cols)
 
 
-def extent(raster: Placement, block: Block, crs: CRS | None) -> tuple[float, float, float, float]:
+def extent(raster: Placement, block: SourceBlock, crs: CRS | None) -> tuple[float, float, float, float]:
     """West, south, east and north of a block in a CRS."""
     x, y = raster.point(*_outline(block.top, block.left, block.bottom, block.right))
     if raster.crs is not None and crs is not None and crs != raster.crs:
@@ -76,20 +76,20 @@ def _outline(x0: float, y0: float, x1: float, y1: float) -> tuple[Any, Any]:
     return x.ravel(), y.ravel()
 
 
-def _covering(raster: Placement, x: Any, y: Any) -> Block:
+def _covering(raster: Placement, x: Any, y: Any) -> SourceBlock:
     """The source cells whose centres lie in the box around these points."""
     if not (np.abs([x, y]) < 1e12).all():
-        return Block(0, 0, 0, 0)
+        return SourceBlock(0, 0, 0, 0)
     row, col = raster.position(x, y)
     top, left = (math.ceil(values.min() - 0.5 - TIE) for values in (row, col))
     bottom, right = (math.ceil(values.max() - 0.5 - TIE) for values in (row, col))
-    return Block(top, left, bottom, right)
+    return SourceBlock(top, left, bottom, right)
 
 
-def _window_block(raster: Placement, window: Window | None) -> Block:
+def _window_block(raster: Placement, window: Window | None) -> SourceBlock:
     if window is None:
         return whole(raster)
-    block = Block(window.row, window.col, window.row + window.rows, window.col + window.cols)
+    block = SourceBlock(window.row, window.col, window.row + window.rows, window.col + window.cols)
     if block & whole(raster) != block:
         raise InputError(
             f"{raster.path}: the window (rows {block.top} to {block.bottom - 1}, columns {block.left} to "
@@ -99,7 +99,7 @@ def _window_block(raster: Placement, window: Window | None) -> Block:
     return block
 
 
-def _bounds_block(raster: Placement, block: Block, bounds: Bounds, notes: list[Note]) -> Block:
+def _bounds_block(raster: Placement, block: SourceBlock, bounds: Bounds, notes: list[Note]) -> SourceBlock:
     x, y = _outline(bounds.west, bounds.south, bounds.east, bounds.north)
     box = _covering(raster, x, y)
     in_degrees = np.abs(x).max() <= 180 and np.abs(y).max() <= 90
@@ -119,7 +119,9 @@ def _bounds_block(raster: Placement, block: Block, bounds: Bounds, notes: list[N
     return _cut(raster, block, box, "`bounds`", notes, hint)
 
 
-def _cut(raster: Placement, block: Block, box: Block, what: str, notes: list[Note], hint: str = "") -> Block:
+def _cut(
+    raster: Placement, block: SourceBlock, box: SourceBlock, what: str, notes: list[Note], hint: str = ""
+) -> SourceBlock:
     if not box & block:
         west, south, east, north = extent(raster, block, raster.crs)
         raise InputError(

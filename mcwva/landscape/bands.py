@@ -12,7 +12,7 @@ from mcwva.geo.rasters import open_raster
 from mcwva.landscape.names import unit_in_label, unit_in_name
 from mcwva.textfile import MIB, read_text
 
-_GLIMPSE_SIDE = 200
+_SAMPLE_SIDE = 200
 _NAME_TAGS = ("bandname", "layername", "description", "long_name", "name")
 _UNIT_TAGS = ("unitofmeasure", "units", "unit")
 
@@ -77,10 +77,10 @@ def read_bands(path: Path) -> list[Band]:
         return [_band(dataset, path, index, sidecar.get(str(index), {})) for index in dataset.indexes]
 
 
-def glimpse(band: Band) -> FloatVector:
+def sample_band(band: Band) -> FloatVector:
     """The positive values of some thousand cells across a band, without the usual fill values."""
     with open_raster(band.path) as dataset:
-        shape = min(dataset.height, _GLIMPSE_SIDE), min(dataset.width, _GLIMPSE_SIDE)
+        shape = min(dataset.height, _SAMPLE_SIDE), min(dataset.width, _SAMPLE_SIDE)
         stored = dataset.read(band.index, out_shape=shape, masked=True).compressed()
         usable = (stored > 0) & (stored < 9999) & ((stored != 255) | (stored.itemsize > 1))
         values: FloatVector = stored[usable] * float(dataset.scales[band.index - 1])

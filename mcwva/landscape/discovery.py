@@ -10,7 +10,7 @@ import numpy as np
 from mcwva import text
 from mcwva.errors import InputError
 from mcwva.geo.files import folder_rasters, is_hidden
-from mcwva.landscape.bands import Band, glimpse, read_bands
+from mcwva.landscape.bands import Band, read_bands, sample_band
 from mcwva.landscape.fuel_codes import STANDARD_CODES
 from mcwva.landscape.names import (
     FUELS_13,
@@ -196,7 +196,7 @@ def _holds_fuels(bands: list[Band]) -> bool:
     """Whether a stack names its layers, or has fuel codes in band 4 and an unlike quantity in band 1."""
     if not _nameless(bands):
         return True
-    elevation, fuel = glimpse(bands[0]), glimpse(bands[3])
+    elevation, fuel = sample_band(bands[0]), sample_band(bands[3])
     if (
         not (elevation.size and fuel.size)
         or np.any(fuel % 1)
@@ -256,7 +256,7 @@ def _cover_or_density(band: Band, unpack: str, notes: list[Note]) -> str:
     """Foresters say "canopy density" for cover, and fire modellers for bulk density."""
     if labelled := next((layer for layer in (_COVER, _DENSITY) if band.labelled_unit(layer)), None):
         return labelled
-    values = glimpse(band)
+    values = sample_band(band)
     top = float(np.quantile(values, 0.98)) if values.size else 0.0
     layer = _COVER if top > _DENSEST_KG_M3 * (100 if top > 1 else 1) else _DENSITY
     said = (
@@ -276,7 +276,7 @@ def _guess_by_siblings(free: list[Band], wanted: list[str], found: FoundLayers) 
     for layer in (layer for layer in wanted if layer not in found.bands):
         fitting = [band for band in rest if layer_among_siblings(_label(band), siblings) == layer]
         if len(fitting) == 1 and np.all(
-            glimpse(fitting[0]) <= (100 if layer in (_COVER, _DENSITY) else 1300)
+            sample_band(fitting[0]) <= (100 if layer in (_COVER, _DENSITY) else 1300)
         ):
             found.bands[layer] = fitting[0]
             guessed.append(f"{fitting[0]} as {spoken(layer)}")

@@ -40,7 +40,7 @@ class OutcomeUnknown(ServiceError):
 
 
 @dataclass(frozen=True)
-class Patience:
+class RetryPolicy:
     """How long to keep trying. A wait starts at `first_wait_s` and doubles up to `longest_wait_s`."""
 
     total_s: float = 3600
@@ -63,17 +63,17 @@ class _PassingFault(Exception):
 
 
 class Client:
-    """Talks to one service, and to no other host, until its patience runs out."""
+    """Talks to one service, and to no other host, until its time or attempts run out."""
 
-    def __init__(self, service: str, patience: Patience) -> None:
+    def __init__(self, service: str, retries: RetryPolicy) -> None:
         self.service = service.rstrip("/")
-        self.patience = patience
+        self.retries = retries
         self._origin = _origin(service)
         if self._origin is None or "?" in service or "#" in service:
             raise InputError(
                 f"{service[:80]!r} is not a service address. Give one that starts with https://."
             )
-        self._deadline = time.monotonic() + patience.total_s
+        self._deadline = time.monotonic() + retries.total_s
 
     def call(
         self, endpoint: str, query: Mapping[str, str] | None = None, *, once: bool = False
@@ -112,11 +112,11 @@ class Client:
     def _remaining_s(self) -> float:
         remaining = self._deadline - time.monotonic()
         if remaining <= 0:
-            raise GaveUp(f"The service did not finish within {self.patience.total_s / 60:.3g} minutes.")
+            raise GaveUp(f"The service did not finish within {self.retries.total_s / 60:.3g} minutes.")
         return remaining
 
     def _retrying(self, attempt: Callable[[], Any], once: bool = False) -> Any:
-        for tried in range(1, self.patience.attempts + 1):
+        for tried in range(1, self.retries.attempts + 1):
             self._remaining_s()
             try:
                 return attempt()
@@ -135,10 +135,10 @@ class Client:
                 fault = _PassingFault("it did not answer in time")
             if once and not fault.turned_away:
                 raise OutcomeUnknown(str(fault))
-            if tried < self.patience.attempts:
-                self.wait(max(self.patience.wait_s(tried - 1), fault.retry_after_s))
+            if tried < self.retries.attempts:
+                self.wait(max(self.retries.wait_s(tried - 1), fault.retry_after_s))
         raise GaveUp(
-            f"Gave up on {self.service} after {self.patience.attempts} attempts: {fault}. "
+            f"Gave up on {self.service} after {self.retries.attempts} attempts: {fault}. "
             "Check the address and your connection, or try later."
         )
 
@@ -153,7 +153,7 @@ class Client:
                     url,
                     params=query,
                     headers={"Accept": accept, "User-Agent": "mcwva"},
-                    timeout=min(self.patience.silence_s, self._remaining_s()),
+                    timeout=min(self.retries.silence_s, self._remaining_s()),
                     stream=True,
                 )
             if response.status_code == 200:

@@ -18,7 +18,15 @@ from mcwva.errors import InputError
 from mcwva.geo.archive import MAX_UNPACKED_BYTES, unpacked
 from mcwva.geo.files import folder_rasters, input_files
 from mcwva.geo.rasters import open_raster
-from mcwva.lfps.client import Client, GaveUp, OutcomeUnknown, Patience, Received, ServiceError, service_text
+from mcwva.lfps.client import (
+    Client,
+    GaveUp,
+    OutcomeUnknown,
+    Received,
+    RetryPolicy,
+    ServiceError,
+    service_text,
+)
 from mcwva.lfps.order import Order, choose_version
 from mcwva.notes import Note
 
@@ -30,7 +38,7 @@ _FUEL_BAND = 4
 _ROWS_A_READ = 256
 
 _JOB_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-_CANCEL_PATIENCE = Patience(total_s=5, attempts=1)
+_CANCEL_RETRIES = RetryPolicy(total_s=5, attempts=1)
 
 
 @dataclass(frozen=True)
@@ -45,12 +53,12 @@ def fetch_landscape(
     order: Order | str,
     folder: Path,
     service: str,
-    patience: Patience = Patience(),  # noqa: B008 (frozen)
+    retries: RetryPolicy = RetryPolicy(),  # noqa: B008 (frozen)
     say: Callable[[str], None] = lambda text: None,
     received: Received = lambda done, total: None,
 ) -> Fetched:
     """Place an order, or collect the earlier job with this id, and unpack the result as a new folder."""
-    client = Client(service, patience)
+    client = Client(service, retries)
     folder = folder.resolve()
     notes: list[Note] = []
     try:
@@ -197,7 +205,7 @@ def _wait_for_output(client: Client, job_id: str, say: Callable[[str], None]) ->
         place = answer.get("queuePosition")
         queued = isinstance(place, int) and place > 0
         say(f"Job {job_id} is {status.lower()}" + (f", number {place} in the queue" if queued else ""))
-        client.wait(client.patience.wait_s(polls))
+        client.wait(client.retries.wait_s(polls))
     address = answer.get("outputFile")
     if not isinstance(address, str) or not address:
         raise ServiceError(f"Job {job_id} succeeded, but the service names no file.")
@@ -207,7 +215,7 @@ def _wait_for_output(client: Client, job_id: str, say: Callable[[str], None]) ->
 def _cancel(service: str, job_id: str) -> None:
     """Ask once, briefly, that the service drop a job."""
     with contextlib.suppress(ServiceError):
-        Client(service, _CANCEL_PATIENCE).call("job/cancel", {"JobId": job_id})
+        Client(service, _CANCEL_RETRIES).call("job/cancel", {"JobId": job_id})
 
 
 def _reason(answer: dict[str, Any]) -> str:

@@ -14,7 +14,7 @@ from mcwva.geo.crs import choose_crs, to_landscape
 from mcwva.grid import Grid
 from mcwva.landscape.model import Landscape
 from mcwva.notes import Note
-from mcwva.study.fires import MAX_NAMED_FIRES, NamedFire
+from mcwva.study.overlays import MAX_NAMED_FIRES, NamedFire
 
 # Many fires start at a roadside or a house, which fuel maps show as non-burnable.
 MAX_MOVE_M, MAX_MOVE_CELLS = 250, 1.5

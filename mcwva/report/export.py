@@ -5,7 +5,7 @@ from pathlib import Path
 from mcwva.report.export_features import write_features, write_plans, write_sampled_starts
 from mcwva.report.export_folder import drafting, install
 from mcwva.report.export_points import write_points
-from mcwva.report.export_project import project
+from mcwva.report.export_project import qgis_project
 from mcwva.report.export_rasters import NODATA, write_rasters
 from mcwva.report.featured import read_results
 from mcwva.report.published import PublishedStudy, open_study
@@ -54,7 +54,7 @@ def export_study(study: str, out: Path, data_dir: Path) -> list[Path]:
                 *write_sampled_starts(published, landscape, scenario, folder),
                 *write_points(published, landscape, scenario, folder),
             ]
-        (draft / f"{study}.qgs").write_text(project(published, layers, scenarios), encoding="utf-8")
+        (draft / f"{study}.qgs").write_text(qgis_project(published, layers, scenarios), encoding="utf-8")
         (draft / "ABOUT.txt").write_text(_about(published), encoding="utf-8")
         return install(draft, out, study, _files_that_studies_read(published))
 

@@ -34,7 +34,9 @@ class _Group:
     on: bool = False
 
 
-def project(study: PublishedStudy, layers: Mapping[str, list[MapLayer]], scenarios: Mapping[str, Row]) -> str:
+def qgis_project(
+    study: PublishedStudy, layers: Mapping[str, list[MapLayer]], scenarios: Mapping[str, Row]
+) -> str:
     """The project's XML. Both mappings go by landscape, and the first of `layers` is shown."""
     everything = sum(layer.is_raster for each in layers.values() for layer in each) <= MOST_RASTERS
     tree, definitions, numbers = tag("layer-tree-group"), tag("projectlayers"), count(1)

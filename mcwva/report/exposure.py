@@ -11,7 +11,7 @@ from mcwva.report.featured import LandscapeResults
 
 
 @dataclass(frozen=True)
-class Holdings:
+class ExposedClass:
     """One class of values: its amount in each cell, by how many cells away fire reaches it."""
 
     name: str
@@ -43,7 +43,7 @@ class Holdings:
         return list(totals)
 
 
-def read_holdings(results: LandscapeResults, value_class: str) -> Holdings:
+def read_exposed_class(results: LandscapeResults, value_class: str) -> ExposedClass:
     study, amounts = results.study, dict[float, FloatGrid]()
     for rule in results.rows("value_rules", value_class=value_class):
         amount = np.nan_to_num(
@@ -55,7 +55,7 @@ def read_holdings(results: LandscapeResults, value_class: str) -> Holdings:
         amounts[0] = np.nan_to_num(
             study.layer("class_values", "amount", landscape=results.name, value_class=value_class)
         )
-    return Holdings(value_class, amounts)
+    return ExposedClass(value_class, amounts)
 
 
 def largest_within(values: FloatGrid | IntGrid, radius_cells: float) -> FloatGrid:

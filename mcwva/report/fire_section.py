@@ -152,17 +152,17 @@ def _named(maps: LandscapeMaps) -> Iterator[Section]:
 
 
 def _exposure(maps: LandscapeMaps) -> Iterator[Section]:
-    for holdings in maps.holdings:
-        name, cells, blocks = text.clipped(holdings.name, 20), holdings.cells, list[Block]()
+    for exposed in maps.exposed_classes:
+        name, cells, blocks = text.clipped(exposed.name, 20), exposed.cells, list[Block]()
         as_dots, window = maps.is_scattered(cells), maps.window(cells)
-        arrival = maps.arrival_at(holdings, as_dots)
+        arrival = maps.arrival_at(exposed, as_dots)
         sheets = [(f"When the worst fire reaches {name}", "Not reached", NOT_REACHED, arrival)]
         if maps.flames:
             flames = flame_classes(
-                "Longest flames within reach", holdings.largest_near(maps.flames.values), as_dots
+                "Longest flames within reach", exposed.largest_near(maps.flames.values), as_dots
             )
             sheets.append((f"Flames that {name} would face", "No fuel within reach", NO_FLAMES, flames))
-            amounts = holdings.by_class(maps.flames.levels, len(flames.colours))
+            amounts = exposed.by_class(maps.flames.levels, len(flames.colours))
             spans = (
                 f"{low} to {high}" if high else f"{low} and more" for low, high in pairwise(flames.ticks)
             )
@@ -170,7 +170,7 @@ def _exposure(maps: LandscapeMaps) -> Iterator[Section]:
             columns = {label: text.number(amount) for label, amount in zip(labels, amounts, strict=True)}
             blocks.append(
                 PageTable.of(
-                    f"{text.sentence(holdings.name)} by the longest flames within reach, ft (m)", [columns], 0
+                    f"{text.sentence(exposed.name)} by the longest flames within reach, ft (m)", [columns], 0
                 )
             )
         drawn = [
@@ -183,7 +183,7 @@ def _exposure(maps: LandscapeMaps) -> Iterator[Section]:
             for title, rest, colour, quantity in sheets
         ]
         caption = "Each mark is a cell that holds some of them. Flames are those of any fire that gets there."
-        yield Section(f"Exposure of {holdings.name}", [maps.gallery(drawn, caption), *blocks])
+        yield Section(f"Exposure of {exposed.name}", [maps.gallery(drawn, caption), *blocks])
 
 
 def _prevention(maps: LandscapeMaps) -> Section:

@@ -19,7 +19,7 @@ from mcwva.grid import Grid
 from mcwva.overlays.model import FLAME_CLASS_LIMITS_M
 from mcwva.report.drawing import INK, TREATED
 
-NO_DATA, NO_FUEL, FUEL = "#ffffff", "#b4bcc4", "#e3e5e0"
+_NO_DATA_COLOUR, NO_FUEL, FUEL = "#ffffff", "#b4bcc4", "#e3e5e0"
 CONTEXT_STYLES = [
     (colour, dashed) for colour in ("#3b3f45", "#00694d", "#7a2f8f", "#00798c") for dashed in (False, True)
 ]
@@ -38,7 +38,8 @@ _RELIEF_EXAGGERATION = 1.5
 _CROWDED_SHARE = 0.8
 _MIN_WINDOW_CELLS = 24
 
-Window = tuple[slice, slice]
+CloseUp = tuple[slice, slice]
+"""The rows and columns that a map shows."""
 
 
 @dataclass(frozen=True)
@@ -123,7 +124,7 @@ def hillshade(elevation_m: FloatGrid, cell_size_m: float) -> FloatGrid:
 
 def paint(
     basemap: Basemap,
-    window: Window,
+    window: CloseUp,
     size_px: tuple[int, int],
     quantity: Quantity | None = None,
     *,
@@ -143,7 +144,10 @@ def paint(
         (pixels if outlined else nearest)(quantity.levels) if quantity else np.zeros(size_px[::-1], np.uint8)
     )
     colours, shown = quantity.colours if quantity else np.empty((0, 3)), levels > 0
-    ground, marks = to_rgba_array([NO_DATA, NO_FUEL, FUEL])[:, :3], to_rgba_array([TREATED, INK])[:, :3]
+    ground, marks = (
+        to_rgba_array([_NO_DATA_COLOUR, NO_FUEL, FUEL])[:, :3],
+        to_rgba_array([TREATED, INK])[:, :3],
+    )
     palette = np.vstack([ground, colours, marks])
     blue, ink = len(palette) - 2, len(palette) - 1
     colour = np.where(shown, levels + 2, nearest(basemap.cover))
@@ -159,7 +163,7 @@ def paint(
     return np.minimum((255 * palette).astype(np.float32)[colour] * light[..., None], 255).astype(np.uint8)
 
 
-def close_ups(grid: Grid, masks: Sequence[BoolGrid]) -> list[Window | None]:
+def close_ups(grid: Grid, masks: Sequence[BoolGrid]) -> list[CloseUp | None]:
     """Windows of one size and a pleasing shape, each round a mask; None if they would not enlarge them much."""
     if not all(mask.any() for mask in masks):
         return [None] * len(masks)

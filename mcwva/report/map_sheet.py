@@ -19,7 +19,7 @@ from PIL import Image
 from mcwva import text
 from mcwva.arrays import BoolGrid, FloatGrid, IntVector
 from mcwva.report.drawing import DPI, FAINT_INK, INK, LINE_PX, TREATED, WIDTH_PX, new_figure, to_image
-from mcwva.report.map_pixels import CONTEXT_STYLES, FUEL, NO_FUEL, Basemap, Quantity, Window, paint
+from mcwva.report.map_pixels import CONTEXT_STYLES, FUEL, NO_FUEL, Basemap, CloseUp, Quantity, paint
 
 _MARGIN_PX, _SCALE_ROW_PX, _CLASSES_ROW_PX, _KEY_ROW_PX, _BADGE_PX = 4, 60, 102, 36, 36
 _SMALL, _CHARACTER_PX = 8.5, 12
@@ -61,7 +61,7 @@ class MapSheet:
     treated_label: str = "Treated"
     units: Mapping[int, shapely.Geometry] = field(default_factory=dict)
     is_fire: bool = False
-    window: Window | None = None
+    window: CloseUp | None = None
     width_px: int = WIDTH_PX
     max_body_px: int = 880
 

@@ -15,15 +15,15 @@ from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.report import fires, plans
 from mcwva.report.blocks import MAX_ROWS, Gallery, Picture
 from mcwva.report.drawing import shaded_picture
-from mcwva.report.exposure import Holdings, read_holdings
+from mcwva.report.exposure import ExposedClass, read_exposed_class
 from mcwva.report.featured import LandscapeResults, is_calm, is_sampled, wind_speed
 from mcwva.report.fires import Fire
 from mcwva.report.map_pixels import (
     NOT_REACHED,
     REACHED,
     Basemap,
+    CloseUp,
     Quantity,
-    Window,
     classify,
     close_ups,
     flame_classes,
@@ -65,18 +65,18 @@ class LandscapeMaps:
         return Basemap(grid, np.isfinite(fuel), fuel == 1, shade, context)
 
     @cached_property
-    def holdings(self) -> list[Holdings]:
+    def exposed_classes(self) -> list[ExposedClass]:
         """The classes whose exposure is mapped, counted ones first."""
         names = sorted(self.results.classes, key=lambda name: not self.results.is_counted(name))
-        return [read_holdings(self.results, name) for name in names[:_MAX_EXPOSED_CLASSES]]
+        return [read_exposed_class(self.results, name) for name in names[:_MAX_EXPOSED_CLASSES]]
 
     def is_scattered(self, cells: BoolGrid) -> bool:
         return bool(cells.sum() <= min(_MAX_DOT_SHARE * self.basemap.has_data.sum(), _MAX_DOTS))
 
     @cached_property
-    def homes(self) -> Holdings | None:
+    def homes(self) -> ExposedClass | None:
         """The class that every map shows as dots."""
-        return next((each for each in self.holdings if self.is_scattered(each.cells)), None)
+        return next((each for each in self.exposed_classes if self.is_scattered(each.cells)), None)
 
     @cached_property
     def worst(self) -> Fire:
@@ -146,7 +146,7 @@ class LandscapeMaps:
             as_dots=as_dots,
         )
 
-    def arrival_at(self, exposed: Holdings, as_dots: bool) -> Quantity:
+    def arrival_at(self, exposed: ExposedClass, as_dots: bool) -> Quantity:
         """When the worst fire first comes within reach of a class."""
         return self.arrival(-exposed.largest_near(-self.worst.arrival_min), as_dots)
 
@@ -214,7 +214,7 @@ class LandscapeMaps:
             else []
         )
 
-    def window(self, *masks: BoolGrid | None) -> Window | None:
+    def window(self, *masks: BoolGrid | None) -> CloseUp | None:
         """One close-up that holds them all."""
         return close_ups(
             self.results.grid, [np.logical_or.reduce([mask for mask in masks if mask is not None])]

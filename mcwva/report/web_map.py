@@ -103,11 +103,11 @@ def _landscape_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
         yield _layer("Flame length", maps.flames, step, digits=2)
     yield _layer(f"{text.sentence(results.measure)} from a start here{sampled}", maps.ignition_loss, step)
     yield _layer(f"Burn probability{sampled}", maps.burn_probability, step, digits=2)
-    for holdings in maps.holdings:
-        name, amount = text.sentence(holdings.name), np.where(holdings.cells, holdings.amount, np.nan)
+    for exposed in maps.exposed_classes:
+        name, amount = text.sentence(exposed.name), np.where(exposed.cells, exposed.amount, np.nan)
         yield _layer(
             name,
-            classify(f"{name} in each cell", amount, "input", as_dots=maps.is_scattered(holdings.cells)),
+            classify(f"{name} in each cell", amount, "input", as_dots=maps.is_scattered(exposed.cells)),
             step,
         )
     if results.has_values and not results.counted_class:

@@ -16,11 +16,17 @@ from mcwva.study.base import (
     Whole,
     require_distinct,
 )
-from mcwva.study.context import MAX_CONTEXT_LAYERS, ContextLayer
-from mcwva.study.fires import MAX_NAMED_FIRES, NamedFire
 from mcwva.study.landscape import LandscapeSource
 from mcwva.study.operations import Limits, Schedule
-from mcwva.study.overlays import UNTREATED, IgnitionLikelihood, Values
+from mcwva.study.overlays import (
+    MAX_CONTEXT_LAYERS,
+    MAX_NAMED_FIRES,
+    UNTREATED,
+    ContextLayer,
+    IgnitionLikelihood,
+    NamedFire,
+    Values,
+)
 from mcwva.study.plan import Plan
 from mcwva.study.solver import Solver
 from mcwva.study.spread import Spread
@@ -50,6 +56,8 @@ def _require_total_of_one(key: str, probabilities: Iterable[float]) -> None:
 
 Duration = Annotated[Number, Field(gt=0, le=MAX_DURATION_H)]
 IgnitionCount = Annotated[Whole, Field(ge=1, le=MAX_IGNITIONS)]
+Durations = Annotated[tuple[Duration, ...], Field(min_length=1), ONE_OR_MORE, ASCENDING]
+IgnitionCounts = Annotated[tuple[IgnitionCount, ...], Field(min_length=1), ONE_OR_MORE, ASCENDING]
 Probability = Annotated[Number, Field(ge=0, le=1)]
 
 
@@ -118,19 +126,9 @@ class Study(Settings):
     moisture: MoistureSetting = Moisture()
     fire: FireModel = FireModel()
     spread: Spread = Spread()
-    durations_h: Annotated[tuple[Duration, ...], Field(min_length=1), ONE_OR_MORE, ASCENDING] = (
-        12.0,
-        18.0,
-        24.0,
-    )
+    durations_h: Durations = (12.0, 18.0, 24.0)
     duration_probabilities: dict[Duration, Probability] | None = None
-    ignitions: Annotated[tuple[IgnitionCount, ...], Field(min_length=1), ONE_OR_MORE, ASCENDING] = (
-        1,
-        2,
-        3,
-        4,
-        5,
-    )
+    ignitions: IgnitionCounts = (1, 2, 3, 4, 5)
     monte_carlo: MonteCarlo = MonteCarlo()
     solver: Solver = Solver()
     search: Literal["auto", "all", "bounded"] = "auto"

@@ -1,19 +1,16 @@
-"""Maps laid over a landscape: values at risk and ignition likelihood."""
+"""Maps laid over a landscape: values at risk, ignition likelihood, named fires and context."""
 
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from mcwva.study.base import (
-    Name,
-    NonNegative,
-    Number,
-    Settings,
-)
+from mcwva.study.base import ONE_OR_MORE, Name, NonNegative, Number, Settings
 from mcwva.study.selectors import Overlay, Text
 
 UNTREATED = "untreated"
 MAX_VALUE_SOURCES = 32
+MAX_CONTEXT_LAYERS = 8
+MAX_NAMED_FIRES = 200
 MAX_DISTANCE_M = 100_000
 
 RESPONSES_PCT = {
@@ -108,4 +105,40 @@ class IgnitionLikelihood(Overlay):
                 "give smoothing_m, the distance over which a past ignition counts, such as 1000. "
                 "With 0, only cells that hold a past ignition can ignite"
             )
+        return self
+
+
+class ContextLayer(Overlay):
+    """Roads, boundaries or places that maps show, and that change no result. `name_column` labels them."""
+
+    name: Name
+    name_column: Text | None = None
+
+    @model_validator(mode="after")
+    def _features(self) -> Self:
+        if self.features is None or self.raster is not None:
+            raise ValueError("give features, a file of points, lines or polygons")
+        return self
+
+
+class NamedFire(Overlay):
+    """A point, or features that ignite together. With `name_column`, each name in it is a fire of its own."""
+
+    name: Name
+    lon: Annotated[Number, Field(ge=-180, le=180)] | None = None
+    lat: Annotated[Number, Field(ge=-90, le=90)] | None = None
+    x: Number | None = None
+    y: Number | None = None
+    name_column: Text | None = None
+    landscapes: Annotated[tuple[Name, ...], Field(min_length=1), ONE_OR_MORE] | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        for first, second in (("lon", "lat"), ("lat", "lon"), ("x", "y"), ("y", "x")):
+            self._need(first, second)
+        self._need("features", "name_column")
+        if self.raster or sum(place is not None for place in (self.features, self.lon, self.x)) != 1:
+            raise ValueError("say where the fire starts with features, or lon and lat, or x and y")
+        if self.lon is not None and self.crs is not None:
+            raise ValueError("lon and lat are in WGS 84. For another crs, give x and y")
         return self

@@ -5,15 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from mcwva.study.base import (
-    ASCENDING,
-    ONE_OR_MORE,
-    Name,
-    Number,
-    Positive,
-    Settings,
-    Whole,
-)
+from mcwva.study.base import ASCENDING, ONE_OR_MORE, Name, Number, Positive, Settings, Whole
 from mcwva.study.overlays import MAX_DISTANCE_M
 from mcwva.study.selectors import Overlay, Text
 from mcwva.study.treatments import TreatmentEffect
@@ -29,7 +21,7 @@ BUDGET_SUFFIXES: dict[BudgetUnit, str] = {"pct": "%", "ha": " ha", "acres": " ac
 
 _LIST = Field(min_length=1, max_length=MAX_BUDGETS), ONE_OR_MORE, ASCENDING
 Percentages = Annotated[tuple[Annotated[Number, Field(gt=0, le=100)], ...], *_LIST]
-Amounts = Annotated[tuple[Positive, ...], *_LIST]
+Budgets = Annotated[tuple[Positive, ...], *_LIST]
 
 
 class Exclusion(Overlay):
@@ -91,9 +83,9 @@ class Plan(Settings):
     """What may be treated, at what budgets, and against which fires."""
 
     budgets_pct: Percentages | None = None
-    budgets_ha: Amounts | None = None
-    budgets_acres: Amounts | None = None
-    budgets_cost: Amounts | None = None
+    budgets_ha: Budgets | None = None
+    budgets_acres: Budgets | None = None
+    budgets_cost: Budgets | None = None
     cost_per_ha: TreatmentCost | None = None
     landscapes: Annotated[tuple[Name, ...], Field(min_length=1), ONE_OR_MORE] | None = None
     wind: Text | None = None

@@ -95,10 +95,10 @@ class Range(Settings):
         return " ".join(f"{key} {end}" for key, end in (("from", self.first), ("up to", self.last)) if end)
 
 
-Choice = Annotated[
+Criterion = Annotated[
     Annotated[Value, Tag("<plain>")] | Annotated[Range, Tag("<block>")], _plain_or_block(Range)
 ]
-Where = dict[Text, Annotated[tuple[Choice, ...], Field(min_length=1), ONE_OR_MORE]]
+Where = dict[Text, Annotated[tuple[Criterion, ...], Field(min_length=1), ONE_OR_MORE]]
 Codes = Annotated[tuple[Whole, ...], Field(min_length=1), ONE_OR_MORE]
 NoData = Annotated[tuple[float | Literal["nan"], ...], Field(max_length=32), BeforeValidator(_nodata_items)]
 """Stored numbers that mean no data. "nan" stands for infinity too, and none vouches for every number."""

@@ -45,8 +45,6 @@ _HEIGHT = re.compile(r"(?<!\d)(10 ?m|20 ?ft)(?![a-z/])")
 # A switch of a weather stream, a line of Synoptic's heading, or a comment.
 _FACT = re.compile(r'[\s"#]*([A-Za-z][A-Za-z0-9_ ]*?)(?: ?\[\w+\])? ?:(?!\d\d)(.*)|[\s"]*#')
 
-Rows = list[tuple[int, list[str]]]
-
 
 @dataclass(frozen=True)
 class StationColumn:
@@ -62,7 +60,7 @@ class StationTable:
     """The rows below the header with their line numbers, and the `NAME: value` lines about them."""
 
     columns: dict[str, StationColumn]
-    rows: Rows
+    rows: list[tuple[int, list[str]]]
     broken_lines: list[int]
     facts: dict[str, str]
 

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pydantic import TypeAdapter, ValidationError
 
-from mcwva.study.flammap import FlamMapGrids
+from mcwva.study.landscape import FlamMapGrids
 from mcwva.study.weather import FireModel, Moisture, MoistureSetting, Wind
 
 GRIDS = {"speed_grid": "ridge_vel.asc", "direction_grid": "ridge_ang.asc"}

@@ -13,14 +13,14 @@ from mcwva.errors import InputError
 from mcwva.geo import archive
 from mcwva.landscape.reader import read_landscape
 from mcwva.lfps import client, download
-from mcwva.lfps.client import Patience
+from mcwva.lfps.client import RetryPolicy
 from mcwva.lfps.download import fetch_landscape
 from mcwva.lfps.order import Order, choose_version
 from mcwva.study.landscape import LandscapeSource
 from tests.lfps.service import JOB, Service, job_status, landscape_zip, layers, products, reply, zipped
 
 ORDER = Order((-105.86, 35.72, -105.78, 35.79), "analyst+fire@example.org")
-QUICK = Patience(total_s=30, attempts=3, first_wait_s=0.001, longest_wait_s=0.01)
+QUICK = RetryPolicy(total_s=30, attempts=3, first_wait_s=0.001, longest_wait_s=0.01)
 STATUS = "/api/job/status"
 
 
@@ -41,8 +41,8 @@ def service(start_service):
 
 @pytest.fixture
 def run(service, tmp_path):
-    return lambda order=ORDER, patience=QUICK, **keys: fetch_landscape(
-        order, tmp_path / "out", service.url, patience, **keys
+    return lambda order=ORDER, retries=QUICK, **keys: fetch_landscape(
+        order, tmp_path / "out", service.url, retries, **keys
     )
 
 
@@ -132,7 +132,7 @@ def test_passing_faults_are_retried(service, run, path):
 
 
 @pytest.mark.parametrize(
-    ("answer", "patience"),
+    ("answer", "retries"),
     [
         (reply({"jobId": JOB}, drip_s=0.5), replace(QUICK, silence_s=0.25)),
         (reply({"jobId": JOB}, drip_s=0.05), replace(QUICK, total_s=0.6)),
@@ -141,9 +141,9 @@ def test_passing_faults_are_retried(service, run, path):
         *((reply(b"", status), QUICK) for status in (500, 502, 504)),
     ],
 )
-def test_an_order_that_may_have_started_a_job_is_not_sent_again(service, refused, answer, patience):
+def test_an_order_that_may_have_started_a_job_is_not_sent_again(service, refused, answer, retries):
     service.script["/api/job/submit"] = [answer]
-    refused("A job may have started", patience=patience)
+    refused("A job may have started", retries=retries)
     assert len(service.asked["/api/job/submit"]) == 1
 
 
@@ -177,7 +177,7 @@ def test_waits_double_and_obey_retry_after(service, run, monkeypatch):
     waits = []
     monkeypatch.setattr(client.time, "sleep", waits.append)
     service.script[STATUS] = [reply(b"", 429, Retry_After=45), *[job_status("Executing")] * 6]
-    run(patience=Patience())
+    run(retries=RetryPolicy())
     assert waits == [45, 2, 4, 8, 16, 30, 30]
 
 
@@ -187,7 +187,7 @@ def test_waits_double_and_obey_retry_after(service, run, monkeypatch):
 )
 def test_an_endless_job_or_download_meets_the_deadline(service, refused, path, replies):
     service.script[path] = list(replies)
-    refused("did not finish within.*--job", order=JOB, patience=replace(QUICK, total_s=0.5))
+    refused("did not finish within.*--job", order=JOB, retries=replace(QUICK, total_s=0.5))
 
 
 def test_a_silent_and_a_closed_port(tmp_path, monkeypatch):
@@ -234,7 +234,7 @@ def test_the_service_speaks_for_itself(service, refused):
 )
 def test_malformed_answers_end_in_a_message(service, refused, answer):
     service.script[STATUS] = [reply(answer)] * 999
-    refused("[Jj]ob", order=JOB, patience=replace(QUICK, total_s=0.3))
+    refused("[Jj]ob", order=JOB, retries=replace(QUICK, total_s=0.3))
 
 
 def test_no_other_host_is_contacted(service, start_service, refused, run):
