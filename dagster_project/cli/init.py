@@ -12,10 +12,10 @@ from dagster_project.cli.inspect import (
     FuelCodesOption,
     LayersOption,
     UnitsOption,
-    plain_console,
-    print_notes,
+    print_landscape_notes,
     source_at,
 )
+from dagster_project.cli.tables import plain_console
 from mcwva.errors import InputError
 
 if TYPE_CHECKING:
@@ -51,7 +51,7 @@ def init(
         starter = starter_study(source, out, name, paper=paper, station=station)
     _write_new(out, starter.text)
     console, grid = plain_console(), starter.grid
-    print_notes(console, starter.notes)
+    print_landscape_notes(console, starter.notes)
     console.print(
         f"Wrote {out}: {grid.rows} × {grid.cols} cells of {grid.cell_size_m:.6g} m.", soft_wrap=True
     )

@@ -12,6 +12,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from dagster_project.cli.tables import plain_console
 from mcwva import text
 from mcwva.errors import InputError
 from mcwva.landscape.fuel_codes import MAX_FUEL_NUMBER
@@ -57,6 +58,8 @@ def inspect(
     from dagster_project.cli.landscape_summary import summarise
 
     console = plain_console()
+    if not console.is_terminal:
+        console.width = 200  # so that a pipe does not squeeze the tables
     options = {"crs": crs, "fuel_codes": fuel_codes, "layers": layers, "units": units}
     if path.suffix.lower() not in (".yaml", ".yml"):
         with source_at(path, options) as source:
@@ -114,28 +117,20 @@ def _setting(key: str, value: str) -> Any:
     return parse_yaml(pairs if pairs.startswith("{") else f"{{{pairs}}}", Path(_flag(key)))
 
 
-def plain_console() -> Console:
-    """A console that keeps users' text as it is, and does not squeeze tables into a pipe."""
-    console = Console(markup=False, emoji=False, highlight=False)
-    if not console.is_terminal:
-        console.width = 200
-    return console
-
-
-def print_notes(console: Console, notes: Iterable[Note]) -> None:
+def print_landscape_notes(console: Console, notes: Iterable[Note]) -> None:
     """Decisions first and warnings last, where the eye ends."""
     for note in sorted(notes, key=lambda note: note.warning):
         label = ("Warning: ", "yellow") if note.warning else ("Note: ", "dim")
-        console.print(Text.assemble(label, printable(note.text)), soft_wrap=True)
+        console.print(Text.assemble(label, text.printable(note.text, "?")), soft_wrap=True)
 
 
 def _show(console: Console, title: str, summary: "Summary") -> None:
-    console.print(Text(printable(title), style="bold"), soft_wrap=True)
+    console.print(Text(text.printable(title, "?"), style="bold"), soft_wrap=True)
     for name, fact in summary.facts:
-        console.print(Text.assemble((f"  {name:<8}", "dim"), printable(fact)), soft_wrap=True)
+        console.print(Text.assemble((f"  {name:<8}", "dim"), text.printable(fact, "?")), soft_wrap=True)
     console.print(_layer_table(summary))
     console.print(_fuel_table(summary))
-    print_notes(console, summary.notes)
+    print_landscape_notes(console, summary.notes)
     if summary.notes:
         console.print()
 
@@ -145,7 +140,7 @@ def _layer_table(summary: "Summary") -> Table:
     for row in summary.layers:
         table.add_row(
             row.layer,
-            printable(row.source),
+            text.printable(row.source, "?"),
             f"{row.stored_unit} ({_BASES[row.basis]})" if row.basis else "",
             f"{text.number(row.low)} to {text.number(row.high)} {row.unit}".strip(),
             f"{row.missing_cells:,}",
@@ -157,7 +152,11 @@ def _fuel_table(summary: "Summary") -> Table:
     table = _table(["Fuel", "Model"], ["Cells", "Share"])
     total = sum(fuel.cells for fuel in summary.fuels)
     for fuel in summary.fuels:
-        name = Text(printable(fuel.name)) if fuel.name else Text(_needed_key(fuel.code), style="yellow")
+        name = (
+            Text(text.printable(fuel.name, "?"))
+            if fuel.name
+            else Text(_needed_key(fuel.code), style="yellow")
+        )
         table.add_row(str(fuel.code), name, f"{fuel.cells:,}", text.percent(100 * fuel.cells / total))
     return table
 
@@ -171,8 +170,3 @@ def _table(words: list[str], numbers: list[str]) -> Table:
 
 def _needed_key(code: int) -> str:
     return "needs fuel_models or fuel_codes" if code < MAX_FUEL_NUMBER else "needs fuel_codes"
-
-
-def printable(name: str) -> str:
-    """Names come from other people's files, and may hold terminal control codes."""
-    return "".join(character if character.isprintable() else "?" for character in name)

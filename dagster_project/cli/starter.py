@@ -13,14 +13,13 @@ import numpy as np
 import yaml
 
 from dagster_project.cli import starter_text
-from dagster_project.cli.inspect import printable
 from dagster_project.cli.landscape_summary import FuelCount, central_window, count_fuels, fuel_notes
 from mcwva import text
 from mcwva.behavior.fuel_files import read_fuel_models
 from mcwva.errors import InputError
 from mcwva.geo.crs import lon_lat
 from mcwva.grid import Grid
-from mcwva.landscape.analysis_grid import fitting_cell_size_m, native_grid
+from mcwva.landscape.analysis_grid import fitting_cell_size_m, multiple_cell_size_m, native_grid
 from mcwva.landscape.bands import Band
 from mcwva.landscape.foreign_codes import ELMFIRE_NON_BURNABLE
 from mcwva.landscape.fuel_codes import MAX_FUEL_NUMBER
@@ -118,7 +117,7 @@ def starter_study(
         lines += [*_comment(faults[0].text), *_fuel_prompts(reading, fuels, quick)]
     weather, weather_notes = _weather(station, landscape.grid)
     study = (starter_text.PAPER if paper else starter_text.DECISION).format(
-        file=printable(study_file.name),
+        file=text.printable(study_file.name, "?"),
         name=_scalar(name or safe_name(source.path)),
         landscape=textwrap.indent("\n".join(lines), "    "),
         weather=weather,
@@ -201,9 +200,8 @@ def _guessed_fuel_codes(reading: Reading, unknown: set[int]) -> tuple[Path | dic
     if reading.refusal and reading.foreign and (table := reading.foreign.table_for_setting):
         return table, f"Confirm that {table.name}, which lies beside the fuel layer, gives its fuel models."
     if unknown == {ELMFIRE_NON_BURNABLE} and not reading.refusal:
-        return {
-            ELMFIRE_NON_BURNABLE: "99"
-        }, "Confirm that fuel code 256 does not burn, as in ELMFIRE's files."
+        said = "Confirm that fuel code 256 does not burn, as in ELMFIRE's files."
+        return {ELMFIRE_NON_BURNABLE: "99"}, said
     return None
 
 
@@ -253,7 +251,7 @@ def _finest_grid(
         return source, []
     whole = f"The source has {text.counted(native.cell_count, 'cell')} of {native.cell_size_m:.6g} m"
     for factor in range(2, math.floor(_USUAL_CELL_M / native.cell_size_m + 1e-6) + 1):
-        size = float(f"{factor * native.cell_size_m:.6g}")
+        size = multiple_cell_size_m(native, factor)
         if _takes_minutes(
             replace(native, rows=native.rows // factor, cols=native.cols // factor, cell_size_m=size)
         ):
@@ -264,7 +262,7 @@ def _finest_grid(
             return source.model_copy(update={"cell_size_m": size}), [Note(said, warning=True)]
     factor = max(1, round(_LANDFIRE_CELL_M / native.cell_size_m))
     area = {"window": central_window(raster, factor * _WINDOW_SIDE)}
-    size_m = {"cell_size_m": float(f"{factor * native.cell_size_m:.6g}")} if factor > 1 else {}
+    size_m = {"cell_size_m": multiple_cell_size_m(native, factor)} if factor > 1 else {}
     coarser = f", in cells of {size_m['cell_size_m']:g} m" if size_m else ""
     said = f"{whole}, too many for one run, so a `window` takes its centre{coarser}. Move it to your area."
     return source.model_copy(update=area | size_m), [Note(said, warning=True)]
@@ -276,14 +274,14 @@ def _paper_grid(
     """Cells near the published 120 m: coarser on a large landscape, and finer on a tiny one."""
     usual = max(1, round(_USUAL_CELL_M / native.cell_size_m))
     finest = max(1, min(usual, math.isqrt(native.cell_count // _FEWEST_CELLS), native.rows, native.cols))
-    size = max(fitting_cell_size_m(native, QUICK_CELLS), float(f"{finest * native.cell_size_m:.6g}"))
+    size = max(fitting_cell_size_m(native, QUICK_CELLS), multiple_cell_size_m(native, finest))
     if size <= max(_COARSEST_CELL_M, native.cell_size_m):
         return source.model_copy(update={"cell_size_m": size}), []
     window = central_window(raster, usual * math.isqrt(QUICK_CELLS))
     note = Note(
         "The raster is too large for a first run, so a `window` takes its centre. Move it to your area.", True
     )
-    size = float(f"{usual * native.cell_size_m:.6g}")
+    size = multiple_cell_size_m(native, usual)
     return source.model_copy(update={"cell_size_m": size, "window": window}), [note]
 
 
@@ -352,4 +350,4 @@ def _scalar(value: str) -> str:
 
 
 def _comment(said: str) -> list[str]:
-    return textwrap.wrap(printable(said), 96, initial_indent="# ", subsequent_indent="# ")
+    return textwrap.wrap(text.printable(said, "?"), 96, initial_indent="# ", subsequent_indent="# ")

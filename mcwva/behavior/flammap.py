@@ -95,8 +95,7 @@ def _read_embers(
             _require_output(layer, key)
         distance, direction = far.values(*cells), heading.values(*cells)
         spots = burns & (distance > 0)
-        unit, unit_notes = settle_unit(far, "spot_distance_unit", files.spot_distance_unit, M_PER_UNIT)
-        notes += unit_notes
+        unit = settle_unit(far, "spot_distance_unit", files.spot_distance_unit, M_PER_UNIT, notes)
         if unit is None:
             text = f"{far.name} states no unit, so embers' distances are taken in metres, FlamMap's default."
             notes.append(Note(f"{text} Set spot_distance_unit: m or ft.", warning=True))
@@ -146,10 +145,9 @@ def _require_none(path: Path, faulty: BoolGrid, doing: str) -> None:
 
 
 def _rate_units(b: InputGrid, c: InputGrid, files: FlamMapGrids, notes: list[Note]) -> tuple[str, str]:
-    (b_unit, b_notes), (c_unit, c_notes) = (
-        settle_unit(layer, "rate_unit", files.rate_unit, M_MIN_PER_UNIT) for layer in (b, c)
+    b_unit, c_unit = (
+        settle_unit(layer, "rate_unit", files.rate_unit, M_MIN_PER_UNIT, notes) for layer in (b, c)
     )
-    notes += b_notes + c_notes
     if b_unit is None and c_unit is None:
         text = f"{b.path.name} states no unit, so rates are taken in m/min, FlamMap's default. "
         notes.append(Note(f"{text}Set rate_unit: m/min, ft/min or chains/h.", warning=True))
@@ -185,8 +183,7 @@ def _azimuths(
 def _direction_unit(
     layer: InputGrid, key: str, setting: str | None, highest: float, notes: list[Note]
 ) -> str:
-    unit, unit_notes = settle_unit(layer, key, setting, DEGREES_PER_UNIT)
-    notes += unit_notes
+    unit = settle_unit(layer, key, setting, DEGREES_PER_UNIT, notes)
     if highest > 360.5:
         raise InputError(
             f"{layer.path}: values reach {highest:.5g}, so these are not directions. Check the file."

@@ -64,8 +64,8 @@ def assumed_crs(layer: InputGrid, grid: Grid) -> list[Note]:
 
 
 def settle_unit(
-    layer: InputGrid, key: str, setting: str | None, known: dict[str, float]
-) -> tuple[str | None, list[Note]]:
+    layer: InputGrid, key: str, setting: str | None, known: dict[str, float], notes: list[Note]
+) -> str | None:
     """The study's `setting` if there is one, otherwise the file's own unit, otherwise None."""
     stated = layer.stated_unit
     if setting is None and stated is not None and stated not in known:
@@ -73,10 +73,10 @@ def settle_unit(
             f"{layer.path}: its unit is {stated!r}, which is none of {', '.join(known)}. "
             f"Check that this is the right file, or set {key}."
         )
-    if setting is None or stated in (None, setting):
-        return setting or stated, []
-    text = f"{layer.path.name} says that it is in {stated}, but {key} is {setting}, which is used."
-    return setting, [Note(text, warning=True)]
+    if setting and stated not in (None, setting):
+        text = f"{layer.path.name} says that it is in {stated}, but {key} is {setting}, which is used."
+        notes.append(Note(text, warning=True))
+    return setting or stated
 
 
 def require_same_cells(first: Sampler, other: Sampler) -> None:

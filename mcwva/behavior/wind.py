@@ -64,7 +64,8 @@ def _read_grids(wind: Wind, grid: Grid, fuelled: BoolGrid) -> tuple[FloatGrid, F
         require_same_cells(speeds, directions)
         speeds = replace(speeds, crs=speeds.crs or directions.crs)
         _require_order(speeds, directions)
-        unit, notes = settle_unit(speeds, "speed_unit", wind.speed_unit, MPH_PER_UNIT)
+        notes: list[Note] = []
+        unit = settle_unit(speeds, "speed_unit", wind.speed_unit, MPH_PER_UNIT, notes)
         if unit is None:
             raise InputError(
                 f"{speeds.path}: the file does not state its unit. Set speed_unit to mph, km/h, m/s or "

@@ -108,6 +108,11 @@ def fitting_cell_size_m(native: Grid, max_cells: int) -> float:
     factor = max(1, math.isqrt(native.cell_count // max_cells))
     while (native.rows // factor) * (native.cols // factor) > max_cells:
         factor += 1
+    return multiple_cell_size_m(native, factor)
+
+
+def multiple_cell_size_m(native: Grid, factor: int) -> float:
+    """A multiple of a grid's cell size, to the six digits that a study file gives."""
     return float(f"{factor * native.cell_size_m:.6g}")
 
 
