@@ -7,13 +7,7 @@ import numpy as np
 
 from mcwva import text
 from mcwva.behavior.fuels import STANDARD_FUEL_MODELS, FuelModel
-from mcwva.geo.crs import (
-    describe_crs,
-    grid_centre,
-    grid_crs,
-    lon_lat,
-    true_north_deg,
-)
+from mcwva.geo.crs import describe_crs, grid_centre, grid_crs, lon_lat, true_north_deg
 from mcwva.grid import Grid
 from mcwva.landscape.analysis_grid import fitting_cell_size_m, native_grid
 from mcwva.landscape.foreign_codes import unknown_code_remedy

@@ -11,14 +11,7 @@ from rasterio.features import geometry_mask
 from mcwva import text
 from mcwva.arrays import BoolGrid
 from mcwva.errors import InputError
-from mcwva.geo.crs import (
-    LONLAT,
-    describe_crs,
-    grid_crs,
-    project,
-    true_north_deg,
-    utm_zone,
-)
+from mcwva.geo.crs import LONLAT, describe_crs, grid_crs, project, true_north_deg, utm_zone
 from mcwva.geo.rasters import TIE
 from mcwva.grid import Grid
 from mcwva.landscape.area import SourceBlock, chosen_area, extent, whole

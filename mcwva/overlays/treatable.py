@@ -11,14 +11,7 @@ from scipy import ndimage
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.areas import (
-    SLIVER,
-    Shapes,
-    dissolved,
-    polygon_cover,
-    shapes_in_cells,
-    single_parts,
-)
+from mcwva.geo.areas import SLIVER, Shapes, dissolved, polygon_cover, shapes_in_cells, single_parts
 from mcwva.geo.regrid import regrid
 from mcwva.grid import Grid
 from mcwva.landscape.model import Landscape

@@ -102,10 +102,8 @@ def _groups(
         return all(layer.labels.get(key, value) == value for key, value in scenario.items())
 
     def fire(treatment: str) -> list[_Entry]:
-        case, weather = (
-            {"treatment": treatment, **scenario},
-            {key: scenario[key] for key in ("wind", "duration_h")},
-        )
+        case = {"treatment": treatment, **scenario}
+        weather = {key: scenario[key] for key in ("wind", "duration_h")}
         own = [
             layer for layer in rasters if layer.labels.get("treatment") == treatment and is_featured(layer)
         ]

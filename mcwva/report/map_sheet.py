@@ -315,10 +315,8 @@ class _Canvas:
         self._add(Text(x, y, words, size=_SMALL, va="center_baseline", **style))
 
     def _arrow(self, x: float, y: float, azimuth_deg: float, length: float, width: float) -> None:
-        east, north = (
-            length * math.sin(math.radians(azimuth_deg)),
-            length * math.cos(math.radians(azimuth_deg)),
-        )
+        east = length * math.sin(math.radians(azimuth_deg))
+        north = length * math.cos(math.radians(azimuth_deg))
         shape: dict[str, Any] = {"width": width, "head_width": 9 + 2 * width, "head_length": 0.4 * length}
         shape |= {"length_includes_head": True, "facecolor": INK, "linewidth": 0}
         self._add(FancyArrow(x - east / 2, y - north / 2, east, north, **shape))

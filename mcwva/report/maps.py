@@ -161,10 +161,8 @@ class LandscapeMaps:
     @cached_property
     def ignition_loss(self) -> Quantity:
         """A sample of cells under the bounded search."""
-        results, losses = (
-            self.results,
-            self.layer("ignition_losses", "loss_value", **labels_of(self.case, FIRE)),
-        )
+        results = self.results
+        losses = self.layer("ignition_losses", "loss_value", **labels_of(self.case, FIRE))
         is_sparse = 2 * np.isfinite(losses).sum() < results.totals["cells_with_fuel"]
         as_dots = is_sampled(results.featured) and bool(is_sparse)
         losses[(self.layer("cell_values", "ignition_likelihood") == 0) | (losses == 0)] = np.nan
@@ -195,12 +193,11 @@ class LandscapeMaps:
                 0, "" if loss is None else text.sentence(f"{results.does} {results.amount(loss)}")
             )
         if self.homes:
-            reached, name = (
-                np.isfinite(self.homes.largest_near(fire.arrival_min)),
-                text.sentence(self.homes.name),
-            )
-            dots.append(Dots("Not reached", np.flatnonzero(self.homes.cells & ~reached), NOT_REACHED))
-            dots.insert(0, Dots(f"{name} reached", np.flatnonzero(reached), REACHED))
+            reached = np.isfinite(self.homes.largest_near(fire.arrival_min))
+            dots = [
+                Dots(f"{text.sentence(self.homes.name)} reached", np.flatnonzero(reached), REACHED),
+                Dots("Not reached", np.flatnonzero(self.homes.cells & ~reached), NOT_REACHED),
+            ]
         quantity = self.arrival(fire.arrival_min)
         return self.sheet(
             title, *subtitles, quantity=quantity, sites=fire.sites, dots=dots, is_fire=True, **keys
