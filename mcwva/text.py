@@ -7,8 +7,9 @@ from decimal import Decimal
 from pathlib import PureWindowsPath
 from typing import TypeVar
 
-from mcwva.units import HA_PER_ACRE, M_PER_FT
+from mcwva.units import M_PER_FT
 
+_ACRES_PER_HA = 2.471054
 _COMPASS = ("north", "north-east", "east", "south-east", "south", "south-west", "west", "north-west")
 
 Item = TypeVar("Item")
@@ -97,7 +98,7 @@ def printable(words: str, instead: str = "") -> str:
 
 
 def acres(hectares: float) -> str:
-    return number(hectares / HA_PER_ACRE)
+    return number(hectares * _ACRES_PER_HA)
 
 
 def area(hectares: float) -> str:
