@@ -110,7 +110,11 @@ def _is_filler(stored: Any) -> BoolGrid:
 def pixel_position(dataset: DatasetReader, crs: CRS | None, x: Any, y: Any) -> tuple[FloatGrid, FloatGrid]:
     """The fractional row and column of points in the raster's own `crs`."""
     # Global grids often count longitude from 0 to 360.
-    if crs is not None and crs.is_geographic and max(dataset.bounds.left, dataset.bounds.right) > 180:
+    if (
+        crs is not None
+        and crs.is_geographic
+        and np.max(dataset.xy(*np.meshgrid([0, dataset.height], [0, dataset.width]), offset="ul")[0]) > 180
+    ):
         x = np.where((x < dataset.bounds.left) & (x < 0), x + 360, x)
     to_map = dataset.transform
     if to_map.b == 0 and to_map.d == 0:

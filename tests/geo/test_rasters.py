@@ -185,3 +185,11 @@ def test_a_tiff_cut_within_its_trailing_tags_is_refused(tmp_path):
     path.write_bytes(path.read_bytes()[:-40])
     with pytest.raises(InputError, match="truncated or corrupt"):
         sample_raster(path, GRID)
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_rotated_raster_in_degrees_is_read_without_a_warning(tmp_path):
+    transform = Affine(0.001, 0.0002, -106, 0.0002, -0.001, 36)
+    with open_raster(write_tif(tmp_path / "a.tif", NUMBERED, crs="EPSG:4326", transform=transform)) as raster:
+        position = rasters.pixel_position(raster, CRS("EPSG:4326"), *raster.xy(7, 11))
+    assert position == pytest.approx((7.5, 11.5))
