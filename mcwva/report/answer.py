@@ -79,7 +79,7 @@ def _loss(results: LandscapeResults) -> Iterator[str]:
             f"({text.percent(results.pct(reached))})."
         )
         if results.has_response:
-            yield f"By its flame lengths, it destroys {results.amount(case['worst_value'])}."
+            yield f"By its flame lengths, it {results.does} {results.amount(case['worst_value'])}."
     else:
         yield f"{burns} and destroys a value of {text.number(case['worst_value'])}, out of {text.number(total)}."
         if results.has_response:

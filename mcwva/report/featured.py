@@ -13,7 +13,13 @@ from mcwva.study.overlays import UNTREATED
 from mcwva.study.weather import SPEED_KEYS
 
 _SCENARIO = "wind", "duration_h", "ignitions"
-_DONE = {"burn": "burned", "reach": "reached", "destroy": "lost"}
+# What fires do, what one fire does, and what is done to the thing at risk.
+_VERBS = {
+    "burn": ("burns", "burned"),
+    "reach": ("reaches", "reached"),
+    "destroy": ("destroys", "lost"),
+    "cause a loss equal to": ("causes a loss equal to", "lost"),
+}
 
 
 class LandscapeResults:
@@ -124,17 +130,20 @@ class LandscapeResults:
         """Without a response the model says where fire goes, and nothing of which homes survive it."""
         if not self.has_values:
             return "burn"
-        return "reach" if self.counted_class and not self.has_response else "destroy"
+        if not self.counted_class:
+            return "destroy"
+        # The class may be homes or people, and its loss is a sum of shares.
+        return "cause a loss equal to" if self.has_response else "reach"
 
     @property
     def does(self) -> str:
-        return {"reach": "reaches"}.get(self.verb, f"{self.verb}s")
+        return _VERBS[self.verb][0]
 
     @property
     def measure(self) -> str:
         """Such as `area burned` or `homes reached`."""
         noun = text.clipped(self.counted_class or "value", 20) if self.has_values else "area"
-        return f"{noun} {_DONE[self.verb]}"
+        return f"{noun} {_VERBS[self.verb][1]}"
 
     @property
     def heading(self) -> str:

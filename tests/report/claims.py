@@ -80,8 +80,8 @@ def goes(words, source, before, after):
 def mapped(title, loss, loss_source, cells):
     burned = f"SELECT {area(f'count(*) * {HA}')} {cells}"
     return [
-        *amounts(rf"{title}\. (?:Reaches|Destroys) @", loss_source, loss),
-        (rf"{title}\. (?:[RD][^B]+)?Burns {AREA}", burned),
+        *amounts(rf"{title}\. (?:Reaches|Destroys|Causes a loss equal to) @", loss_source, loss),
+        (rf"{title}\. (?:[RDC][^B]+)?Burns {AREA}", burned),
     ]
 
 
@@ -94,7 +94,7 @@ CLAIMS = [
     (FIRES, None),
     (r"“(?P<treatment>work)”|(?P<fire>camp)", None),
     # The answer
-    *amounts("can (?:burn|reach|destroy) @", RESULT, "worst_value"),
+    *amounts("can (?:burn|reach|destroy|cause a loss equal to) @", RESULT, "worst_value"),
     (f"(?:Treating|The plan treats|It treats) {AREA}", f"SELECT {area('treated_ha')} {PLAN}"),
     *changes(r"acres\)", WORK),
     *changes("“work”", ALTERNATIVE),
@@ -111,7 +111,7 @@ CLAIMS = [
         r"reaches # of the # homes \(#%\)",
         f"SELECT worst_reached_value, {TOTAL}, 100 * worst_reached_value / {TOTAL} {RESULT}",
     ),
-    *amounts("flame lengths, it destroys @", RESULT, "worst_value"),
+    *amounts("flame lengths, it causes a loss equal to @", RESULT, "worst_value"),
     ("destroys a value of #, out of #", f"SELECT worst_value, {TOTAL} {RESULT}"),
     ("reaches a value of #", f"SELECT worst_reached_value {RESULT}"),
     (
@@ -130,7 +130,7 @@ CLAIMS = [
         "give or take #% of that",
         f"SELECT 50 * (random_mc_high_pct - random_mc_low_pct) / random_mc_pct {RESULT}",
     ),
-    *amounts("“camp” [a-z]+ @", f"FROM named_fires {NAMED}", "loss_value"),
+    *amounts("“camp” [a-z ]+ @", f"FROM named_fires {NAMED}", "loss_value"),
     ("dead fuel at #% moisture", "SELECT (settings ->> '$.moisture.dead_1h')::DOUBLE FROM studies"),
     ("the study's # winds", "SELECT count(*) FROM winds"),
     (
@@ -157,7 +157,7 @@ CLAIMS = [
     # How far to trust it
     ("Cells are # m wide", "SELECT cell_size_m FROM landscapes"),
     ("the source's # m cells", "SELECT source_cell_size_m FROM landscapes"),
-    *amounts("the same fire [a-z]+ @", RESULT, "source_worst_value"),
+    *amounts("the same fire [a-z ]+ @", RESULT, "source_worst_value"),
     *changes("On the coarse cells the plan", PLAN),
     (
         "in (?:only )?# directions|to its # neighbours",

@@ -99,3 +99,13 @@ def test_a_rise_from_nothing_is_told(tmp_path):
     assert "no fire reaches anything of value. With “sown”, the loss rises to 12 homes." in page.text
     assert "The worst case rises from 0 to 12 homes" in page.text and "as it is" not in page.text
     assert page.table("before and after treatment")[1][3:6] == ["0", "12", "up from 0"]
+
+
+def test_the_words_for_a_loss_suit_people_as_well_as_homes(tmp_path):
+    write_landscape(tmp_path / "hill.tif")
+    write_raster(tmp_path / "homes.tif", np.full(SHAPE, 3, "int16"))
+    hill = {"values": {"sources": [{**MILD, "name": "people"}]}}
+    run_stages(write_study(tmp_path, hill, durations_h=[2], ignitions=[1]), tmp_path / "data")
+    said = " ".join(sentences(Run(tmp_path)))
+    assert re.search(r"one fire can cause a loss equal to [\d.]+ people", said)
+    assert "destroy" not in said.lower()
