@@ -7,14 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dagster_project.cli.inspect import (
-    CrsOption,
-    FuelCodesOption,
-    LayersOption,
-    UnitsOption,
-    print_landscape_notes,
-    source_at,
-)
+from dagster_project.cli.inspect import CrsOption, FuelCodesOption, LayersOption, UnitsOption, source_at
 from dagster_project.cli.tables import plain_console
 from mcwva.errors import InputError
 
@@ -41,6 +34,7 @@ def init(
     units: UnitsOption = None,
 ) -> None:
     """Write a commented study file for a landscape: one fire on a severe day, with embers."""
+    from dagster_project.cli.landscape_summary import print_landscape_notes
     from dagster_project.cli.starter import starter_study
 
     _check(out, name)

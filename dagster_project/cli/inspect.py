@@ -1,25 +1,18 @@
 """`mcwva inspect`: how a landscape is read."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
-from rich import box
-from rich.console import Console
-from rich.table import Table
 from rich.text import Text
 
 from dagster_project.cli.tables import plain_console
-from mcwva import text
 from mcwva.errors import InputError
-from mcwva.landscape.fuel_codes import MAX_FUEL_NUMBER
-from mcwva.notes import Note
 
 if TYPE_CHECKING:
-    from dagster_project.cli.landscape_summary import Summary
     from mcwva.study.landscape import LandscapeSource
 
 CrsOption = Annotated[
@@ -36,14 +29,6 @@ UnitsOption = Annotated[
     str | None, typer.Option(metavar="PAIRS", help="How layers are stored, such as '{slope: percent}'.")
 ]
 
-_BASES = {
-    "label": "as labelled",
-    "study": "set in the study",
-    "gradient": "matches elevation",
-    "values": "from the values",
-    "assumed": "assumed",
-}
-
 
 def inspect(
     path: Annotated[
@@ -55,7 +40,7 @@ def inspect(
     units: UnitsOption = None,
 ) -> None:
     """Show how a landscape is read: its grid, layers, units and fuel models, and any doubts."""
-    from dagster_project.cli.landscape_summary import summarise
+    from dagster_project.cli.landscape_summary import print_landscape
 
     console = plain_console()
     if not console.is_terminal:
@@ -63,7 +48,7 @@ def inspect(
     options = {"crs": crs, "fuel_codes": fuel_codes, "layers": layers, "units": units}
     if path.suffix.lower() not in (".yaml", ".yml"):
         with source_at(path, options) as source:
-            _show(console, str(path), summarise(source))
+            print_landscape(console, str(path), source)
         return
     for key in (key for key, value in options.items() if value is not None):
         raise InputError(f"{_flag(key)} does not apply to a study file. Set the landscape's `{key}` there.")
@@ -77,7 +62,7 @@ def inspect(
             )
             continue
         models = read_fuel_models(landscape.fuel_models) if landscape.fuel_models else None
-        _show(console, landscape.name, summarise(landscape, models))
+        print_landscape(console, landscape.name, landscape, models)
 
 
 @contextmanager
@@ -115,58 +100,3 @@ def _setting(key: str, value: str) -> Any:
         return value
     pairs = re.sub(r"((?:^|[{,])\s*-?\w+)\s*[:=]", r"\1: ", value.strip())
     return parse_yaml(pairs if pairs.startswith("{") else f"{{{pairs}}}", Path(_flag(key)))
-
-
-def print_landscape_notes(console: Console, notes: Iterable[Note]) -> None:
-    """Decisions first and warnings last, where the eye ends."""
-    for note in sorted(notes, key=lambda note: note.warning):
-        label = ("Warning: ", "yellow") if note.warning else ("Note: ", "dim")
-        console.print(Text.assemble(label, text.printable(note.text, "?")), soft_wrap=True)
-
-
-def _show(console: Console, title: str, summary: "Summary") -> None:
-    console.print(Text(text.printable(title, "?"), style="bold"), soft_wrap=True)
-    for name, fact in summary.facts:
-        console.print(Text.assemble((f"  {name:<8}", "dim"), text.printable(fact, "?")), soft_wrap=True)
-    console.print(_layer_table(summary))
-    console.print(_fuel_table(summary))
-    print_landscape_notes(console, summary.notes)
-    if summary.notes:
-        console.print()
-
-
-def _layer_table(summary: "Summary") -> Table:
-    table = _table(["Layer", "Source", "Stored as", "Range"], ["Missing"])
-    for row in summary.layers:
-        table.add_row(
-            row.layer,
-            text.printable(row.source, "?"),
-            f"{row.stored_unit} ({_BASES[row.basis]})" if row.basis else "",
-            f"{text.number(row.low)} to {text.number(row.high)} {row.unit}".strip(),
-            f"{row.missing_cells:,}",
-        )
-    return table
-
-
-def _fuel_table(summary: "Summary") -> Table:
-    table = _table(["Fuel", "Model"], ["Cells", "Share"])
-    total = sum(fuel.cells for fuel in summary.fuels)
-    for fuel in summary.fuels:
-        name = (
-            Text(text.printable(fuel.name, "?"))
-            if fuel.name
-            else Text(_needed_key(fuel.code), style="yellow")
-        )
-        table.add_row(str(fuel.code), name, f"{fuel.cells:,}", text.percent(100 * fuel.cells / total))
-    return table
-
-
-def _table(words: list[str], numbers: list[str]) -> Table:
-    table = Table(box=box.SIMPLE_HEAD)
-    for title in words + numbers:
-        table.add_column(title, justify="left" if title in words else "right", overflow="fold")
-    return table
-
-
-def _needed_key(code: int) -> str:
-    return "needs fuel_models or fuel_codes" if code < MAX_FUEL_NUMBER else "needs fuel_codes"

@@ -1,9 +1,13 @@
 """An account of a landscape as it is read, for `mcwva inspect`."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
 
 from mcwva import text
 from mcwva.behavior.fuels import STANDARD_FUEL_MODELS, FuelModel
@@ -11,7 +15,7 @@ from mcwva.geo.crs import describe_crs, grid_centre, grid_crs, lon_lat, true_nor
 from mcwva.grid import Grid
 from mcwva.landscape.analysis_grid import fitting_cell_size_m, native_grid
 from mcwva.landscape.foreign_codes import unknown_code_remedy
-from mcwva.landscape.fuel_codes import NON_BURNABLE_NAMES, NON_BURNABLE_NUMBERS
+from mcwva.landscape.fuel_codes import MAX_FUEL_NUMBER, NON_BURNABLE_NAMES, NON_BURNABLE_NUMBERS
 from mcwva.landscape.model import Landscape
 from mcwva.landscape.names import LAYERS, spoken
 from mcwva.landscape.placement import Placement
@@ -24,20 +28,13 @@ from mcwva.study.landscape import LandscapeSource, Window
 _FULLY_READ_CELLS = 4_000_000
 _SAMPLED_CELLS = 200_000_000
 _CENTRE_SIDE = 2_000
-
-
-@dataclass(frozen=True)
-class LayerSummary:
-    """One layer. `basis` says what the stored unit rests on, and the range is in `unit`."""
-
-    layer: str
-    source: str
-    stored_unit: str
-    basis: str
-    low: float
-    high: float
-    unit: str
-    missing_cells: int
+_BASES = {
+    "label": "as labelled",
+    "study": "set in the study",
+    "gradient": "matches elevation",
+    "values": "from the values",
+    "assumed": "assumed",
+}
 
 
 @dataclass(frozen=True)
@@ -49,17 +46,12 @@ class FuelCount:
     cells: int
 
 
-@dataclass(frozen=True)
-class Summary:
-    """What `mcwva inspect` shows. `facts` are lines of a title and its text."""
-
-    facts: tuple[tuple[str, str], ...]
-    layers: tuple[LayerSummary, ...]
-    fuels: tuple[FuelCount, ...]
-    notes: tuple[Note, ...]
-
-
-def summarise(source: LandscapeSource, custom_models: Mapping[int, FuelModel] | None = None) -> Summary:
+def print_landscape(
+    console: Console,
+    title: str,
+    source: LandscapeSource,
+    custom_models: Mapping[int, FuelModel] | None = None,
+) -> None:
     """Read a landscape and describe it. A very large one, with no area chosen, is sampled."""
     notes: list[Note] = []
     with open_landscape(source) as opened:
@@ -74,8 +66,21 @@ def summarise(source: LandscapeSource, custom_models: Mapping[int, FuelModel] | 
     if reading.refusal:
         fuels = tuple(replace(fuel, name="not a US fuel model") for fuel in fuels)
     notes += [*landscape.notes, *_canopy_notes(reading), *fuel_notes(reading, fuels)]
-    facts = _facts(raster, whole or landscape.grid, landscape)
-    return Summary(facts, _layers(reading), fuels, tuple(notes))
+    console.print(Text(text.printable(title, "?"), style="bold"), soft_wrap=True)
+    for name, fact in _facts(raster, whole or landscape.grid, landscape):
+        console.print(Text.assemble((f"  {name:<8}", "dim"), text.printable(fact, "?")), soft_wrap=True)
+    console.print(_layer_table(reading))
+    console.print(_fuel_table(fuels))
+    print_landscape_notes(console, notes)
+    if notes:
+        console.print()
+
+
+def print_landscape_notes(console: Console, notes: Iterable[Note]) -> None:
+    """Decisions first and warnings last, where the eye ends."""
+    for note in sorted(notes, key=lambda note: note.warning):
+        label = ("Warning: ", "yellow") if note.warning else ("Note: ", "dim")
+        console.print(Text.assemble(label, text.printable(note.text, "?")), soft_wrap=True)
 
 
 def count_fuels(landscape: Landscape, custom: Mapping[int, FuelModel] | None = None) -> tuple[FuelCount, ...]:
@@ -134,11 +139,11 @@ def _canopy_notes(reading: Reading) -> list[Note]:
 def _facts(raster: Placement, grid: Grid, landscape: Landscape) -> tuple[tuple[str, str], ...]:
     height_km, width_km = (cells * grid.cell_size_m / 1000 for cells in grid.shape)
     cells = f"{grid.rows:,} rows × {grid.cols:,} columns of {grid.cell_size_m:.6g} m"
-    box = ", ".join(f"{edge:.10g}" for edge in raster.bounds)
+    edges = ", ".join(f"{edge:.10g}" for edge in raster.bounds)
     facts = [
         ("Grid", f"{cells} ({height_km:,.1f} × {width_km:,.1f} km)"),
         ("CRS", describe_crs(grid_crs(grid))),
-        ("Source", f"{raster.rows:,} × {raster.cols:,} cells within [{box}]"),
+        ("Source", f"{raster.rows:,} × {raster.cols:,} cells within [{edges}]"),
     ]
     if centre := lon_lat(grid, *grid_centre(grid)):
         longitude, latitude = centre
@@ -157,23 +162,43 @@ def _source(reading: Reading, layer: str) -> str:
     return band.short_name if one_file else str(band)
 
 
-def _layers(reading: Reading) -> tuple[LayerSummary, ...]:
-    rows = []
+def _layer_table(reading: Reading) -> Table:
+    table = _table(["Layer", "Source", "Stored as", "Range"], ["Missing"])
     for layer in LAYERS:
         grid = getattr(reading.landscape, FIELDS.get(layer, layer))
         if grid is None:
             continue
         values, decision = grid[reading.landscape.has_data], reading.units.get(layer)
-        rows.append(
-            LayerSummary(
-                layer=layer,
-                source=_source(reading, layer),
-                stored_unit=decision.unit if decision else "",
-                basis=decision.basis if decision else "",
-                low=float(values.min()),
-                high=float(values.max()),
-                unit=PHYSICAL_UNITS.get(layer, ""),
-                missing_cells=reading.missing_cells.get(layer, 0),
-            )
+        low, high = text.number(float(values.min())), text.number(float(values.max()))
+        table.add_row(
+            layer,
+            text.printable(_source(reading, layer), "?"),
+            f"{decision.unit} ({_BASES[decision.basis]})" if decision else "",
+            f"{low} to {high} {PHYSICAL_UNITS.get(layer, '')}".strip(),
+            f"{reading.missing_cells.get(layer, 0):,}",
         )
-    return tuple(rows)
+    return table
+
+
+def _fuel_table(fuels: tuple[FuelCount, ...]) -> Table:
+    table = _table(["Fuel", "Model"], ["Cells", "Share"])
+    total = sum(fuel.cells for fuel in fuels)
+    for fuel in fuels:
+        name = (
+            Text(text.printable(fuel.name, "?"))
+            if fuel.name
+            else Text(_needed_key(fuel.code), style="yellow")
+        )
+        table.add_row(str(fuel.code), name, f"{fuel.cells:,}", text.percent(100 * fuel.cells / total))
+    return table
+
+
+def _table(words: list[str], numbers: list[str]) -> Table:
+    table = Table(box=box.SIMPLE_HEAD)
+    for title in words + numbers:
+        table.add_column(title, justify="left" if title in words else "right", overflow="fold")
+    return table
+
+
+def _needed_key(code: int) -> str:
+    return "needs fuel_models or fuel_codes" if code < MAX_FUEL_NUMBER else "needs fuel_codes"
