@@ -7,15 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from dagster_project.cli.inspect import (
-    CrsOption,
-    FuelCodesOption,
-    LayersOption,
-    UnitsOption,
-    plain_console,
-    print_notes,
-    source_at,
-)
+from dagster_project.cli.inspect import CrsOption, FuelCodesOption, LayersOption, UnitsOption, source_at
+from dagster_project.cli.tables import plain_console
 from mcwva.errors import InputError
 
 if TYPE_CHECKING:
@@ -41,6 +34,7 @@ def init(
     units: UnitsOption = None,
 ) -> None:
     """Write a commented study file for a landscape: one fire on a severe day, with embers."""
+    from dagster_project.cli.landscape_summary import print_landscape_notes
     from dagster_project.cli.starter import starter_study
 
     _check(out, name)
@@ -51,7 +45,7 @@ def init(
         starter = starter_study(source, out, name, paper=paper, station=station)
     _write_new(out, starter.text)
     console, grid = plain_console(), starter.grid
-    print_notes(console, starter.notes)
+    print_landscape_notes(console, starter.notes)
     console.print(
         f"Wrote {out}: {grid.rows} × {grid.cols} cells of {grid.cell_size_m:.6g} m.", soft_wrap=True
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.crs import from_wkt, north_azimuth_deg, raster_crs
+from mcwva.geo.crs import from_wkt, grid_centre, north_azimuth_deg, raster_crs
 from mcwva.geo.rasters import Sampler, open_raster
 from mcwva.grid import Grid
 from mcwva.notes import Note
@@ -64,8 +64,8 @@ def assumed_crs(layer: InputGrid, grid: Grid) -> list[Note]:
 
 
 def settle_unit(
-    layer: InputGrid, key: str, setting: str | None, known: dict[str, float]
-) -> tuple[str | None, list[Note]]:
+    layer: InputGrid, key: str, setting: str | None, known: dict[str, float], notes: list[Note]
+) -> str | None:
     """The study's `setting` if there is one, otherwise the file's own unit, otherwise None."""
     stated = layer.stated_unit
     if setting is None and stated is not None and stated not in known:
@@ -73,10 +73,10 @@ def settle_unit(
             f"{layer.path}: its unit is {stated!r}, which is none of {', '.join(known)}. "
             f"Check that this is the right file, or set {key}."
         )
-    if setting is None or stated in (None, setting):
-        return setting or stated, []
-    text = f"{layer.path.name} says that it is in {stated}, but {key} is {setting}, which is used."
-    return setting, [Note(text, warning=True)]
+    if setting and stated not in (None, setting):
+        text = f"{layer.path.name} says that it is in {stated}, but {key} is {setting}, which is used."
+        notes.append(Note(text, warning=True))
+    return setting or stated
 
 
 def require_same_cells(first: Sampler, other: Sampler) -> None:
@@ -104,5 +104,4 @@ def north_of_layer_deg(layer: Sampler, grid: Grid) -> float:
     foreign = layer.foreign_crs(grid)
     if foreign is None or grid.crs_wkt is None:
         return 0.0
-    west, south, east, north = grid.bounds
-    return north_azimuth_deg(from_wkt(grid.crs_wkt), (west + east) / 2, (south + north) / 2, foreign)
+    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid), foreign)

@@ -6,24 +6,15 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from pyproj import CRS
 from rasterio.features import geometry_mask
 
 from mcwva import text
 from mcwva.arrays import BoolGrid
 from mcwva.errors import InputError
-from mcwva.geo.crs import (
-    LONLAT,
-    describe_crs,
-    from_wkt,
-    grid_centre,
-    north_azimuth_deg,
-    project,
-    utm_zone,
-)
+from mcwva.geo.crs import LONLAT, describe_crs, grid_crs, project, true_north_deg, utm_zone
 from mcwva.geo.rasters import TIE
 from mcwva.grid import Grid
-from mcwva.landscape.area import Block, chosen_area, extent, whole
+from mcwva.landscape.area import SourceBlock, chosen_area, extent, whole
 from mcwva.landscape.placement import Placement
 from mcwva.notes import Note
 from mcwva.study.landscape import LandscapeSource
@@ -59,13 +50,6 @@ class AnalysisGrid:
         return self.grid.cell_size_m > 1.01 * self.source_cell_m
 
 
-def true_north_deg(grid: Grid) -> float:
-    """The azimuth of true north at the grid's centre, clockwise from grid north."""
-    if grid.crs_wkt is None:
-        raise InputError("True north is unknown on a landscape with no coordinate system. Set its `crs`.")
-    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid))
-
-
 def analysis_grid(raster: Placement, source: LandscapeSource) -> AnalysisGrid:
     """Apply `window`, `bounds`, `clip` and `cell_size_m` to a raster's own grid."""
     notes = list(raster.notes)
@@ -75,7 +59,7 @@ def analysis_grid(raster: Placement, source: LandscapeSource) -> AnalysisGrid:
     inside = _in_block(raster, block, grid)
     if source.clip is not None:
         inside &= _in_polygons(raster, clip_file(source.clip), polygons, grid)
-    if _grid_crs(grid) != raster.crs and not raster.target and grid.cols * grid.cell_size_m > _WIDEST_UTM_M:
+    if grid_crs(grid) != raster.crs and not raster.target and grid.cols * grid.cell_size_m > _WIDEST_UTM_M:
         said = "The area is too wide for one UTM zone, so distances are distorted. Analyse a part of it."
         notes.append(Note(said, warning=True))
     # FlamMap's grids come with their wind already applied.
@@ -88,7 +72,7 @@ def analysis_grid(raster: Placement, source: LandscapeSource) -> AnalysisGrid:
     return AnalysisGrid(grid, inside, tuple(notes), native.cell_size_m, _surroundings(raster, block, native))
 
 
-def native_grid(raster: Placement, block: Block | None = None, notes: list[Note] | None = None) -> Grid:
+def native_grid(raster: Placement, block: SourceBlock | None = None, notes: list[Note] | None = None) -> Grid:
     """Square north-up cells of the raster's own size, over the whole of it or a block."""
     block, notes = block or whole(raster), [] if notes is None else notes
     crs, metres_per_unit = raster.crs, raster.metres_per_unit
@@ -117,6 +101,11 @@ def fitting_cell_size_m(native: Grid, max_cells: int) -> float:
     factor = max(1, math.isqrt(native.cell_count // max_cells))
     while (native.rows // factor) * (native.cols // factor) > max_cells:
         factor += 1
+    return multiple_cell_size_m(native, factor)
+
+
+def multiple_cell_size_m(native: Grid, factor: int) -> float:
+    """A multiple of a grid's cell size, to the six digits that a study file gives."""
     return float(f"{factor * native.cell_size_m:.6g}")
 
 
@@ -130,7 +119,7 @@ def _count(length: float, cell_size: float) -> int:
 
 
 def _in_polygons(raster: Placement, clip: Path, polygons: Any, grid: Grid) -> BoolGrid:
-    if _grid_crs(grid) != raster.crs:
+    if grid_crs(grid) != raster.crs:
         # Straight edges bend on the new map.
         polygons = polygons.segmentize(np.ptp(polygons.total_bounds.reshape(2, 2), axis=0).max() / 200)
         polygons = polygons.to_crs(grid.crs_wkt)
@@ -142,13 +131,9 @@ def _in_polygons(raster: Placement, clip: Path, polygons: Any, grid: Grid) -> Bo
     return inside
 
 
-def _grid_crs(grid: Grid) -> CRS | None:
-    return from_wkt(grid.crs_wkt) if grid.crs_wkt else None
-
-
-def _in_block(raster: Placement, block: Block, grid: Grid) -> BoolGrid:
+def _in_block(raster: Placement, block: SourceBlock, grid: Grid) -> BoolGrid:
     """A reprojected or rotated block does not fill the box around it."""
-    crs = _grid_crs(grid)
+    crs = grid_crs(grid)
     if crs == raster.crs and not _is_rotated(raster):
         return np.ones(grid.shape, dtype=bool)
     x, y = grid.centres(np.arange(grid.cell_count))
@@ -161,7 +146,9 @@ def _in_block(raster: Placement, block: Block, grid: Grid) -> BoolGrid:
     return np.reshape(inside, grid.shape)
 
 
-def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | None, notes: list[Note]) -> Grid:
+def _resized(
+    raster: Placement, block: SourceBlock, native: Grid, asked_m: float | None, notes: list[Note]
+) -> Grid:
     size = asked_m or native.cell_size_m
     if size < MIN_CELL_SIZE_M:
         raise InputError(
@@ -171,7 +158,7 @@ def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | Non
     multiple = round(size / native.cell_size_m) * native.cell_size_m
     if 1e-9 < abs(size - multiple) / size < 1e-5:
         size = multiple
-    west, south, east, north = extent(raster, block, _grid_crs(native))
+    west, south, east, north = extent(raster, block, grid_crs(native))
     height_m, width_m = (north - south) * native.metres_per_unit, (east - west) * native.metres_per_unit
     rows, cols = _count(height_m, size), _count(width_m, size)
     if min(rows, cols) < 1:
@@ -197,9 +184,9 @@ def _resized(raster: Placement, block: Block, native: Grid, asked_m: float | Non
     return Grid(rows, cols, size, west, north, native.crs_wkt, native.metres_per_unit)
 
 
-def _surroundings(raster: Placement, block: Block, native: Grid) -> Grid:
+def _surroundings(raster: Placement, block: SourceBlock, native: Grid) -> Grid:
     wider = block.widened(_SURROUNDINGS_SOURCE_CELLS) & whole(raster)
-    west, south, east, north = extent(raster, wider, _grid_crs(native))
+    west, south, east, north = extent(raster, wider, grid_crs(native))
     if not math.isfinite(east - west + north - south):
         west, south, east, north = native.bounds
     rows, cols = (span / native.cell_size_units for span in (north - south, east - west))

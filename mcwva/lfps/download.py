@@ -18,7 +18,15 @@ from mcwva.errors import InputError
 from mcwva.geo.archive import MAX_UNPACKED_BYTES, unpacked
 from mcwva.geo.files import folder_rasters, input_files
 from mcwva.geo.rasters import open_raster
-from mcwva.lfps.client import Client, GaveUp, OutcomeUnknown, Patience, Received, ServiceError, service_text
+from mcwva.lfps.client import (
+    Client,
+    GaveUp,
+    OutcomeUnknown,
+    Received,
+    RetryPolicy,
+    ServiceError,
+    service_text,
+)
 from mcwva.lfps.order import Order, choose_version
 from mcwva.notes import Note
 
@@ -30,7 +38,7 @@ _FUEL_BAND = 4
 _ROWS_A_READ = 256
 
 _JOB_ID = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,63}")
-_CANCEL_PATIENCE = Patience(total_s=5, attempts=1)
+_CANCEL_RETRIES = RetryPolicy(total_s=5, attempts=1)
 
 
 @dataclass(frozen=True)
@@ -38,7 +46,6 @@ class Fetched:
     """A downloaded landscape."""
 
     path: Path
-    job_id: str
     notes: tuple[Note, ...] = ()
 
 
@@ -46,12 +53,12 @@ def fetch_landscape(
     order: Order | str,
     folder: Path,
     service: str,
-    patience: Patience = Patience(),  # noqa: B008 (frozen)
+    retries: RetryPolicy = RetryPolicy(),  # noqa: B008 (frozen)
     say: Callable[[str], None] = lambda text: None,
     received: Received = lambda done, total: None,
 ) -> Fetched:
     """Place an order, or collect the earlier job with this id, and unpack the result as a new folder."""
-    client = Client(service, patience)
+    client = Client(service, retries)
     folder = folder.resolve()
     notes: list[Note] = []
     try:
@@ -69,7 +76,7 @@ def fetch_landscape(
             result.rename(folder)
     except OSError as error:
         raise InputError(f"{folder}: cannot write here ({error.strerror}). Choose another folder.") from None
-    return Fetched(folder / LANDSCAPE_FILE, record["job_id"], tuple(notes))
+    return Fetched(folder / LANDSCAPE_FILE, tuple(notes))
 
 
 def _check_destination(folder: Path) -> None:
@@ -85,7 +92,8 @@ def _start(
     """The record of what was asked for. It leaves out the e-mail address, as such folders get passed on."""
     record = {"service": client.service, "date": datetime.now(UTC).date().isoformat()}
     if isinstance(order, str):
-        _check_job_id(order)
+        if not _JOB_ID.fullmatch(order):
+            raise InputError(f"{order[:70]!r} is not a job id. Copy the one that an earlier fetch printed.")
         return record | {"job_id": order}
     say("Asking which versions are on offer")
     version = _available_version(client, order, notes)
@@ -185,12 +193,6 @@ def _submit(client: Client, order: Order, version: str) -> str:
     return job_id
 
 
-def _check_job_id(job_id: str) -> None:
-    """Refuse what cannot be the id of a job."""
-    if not _JOB_ID.fullmatch(job_id):
-        raise InputError(f"{job_id[:70]!r} is not a job id. Copy the one that an earlier fetch printed.")
-
-
 def _wait_for_output(client: Client, job_id: str, say: Callable[[str], None]) -> str:
     """Poll until the job ends, and return the address of its archive."""
     for polls in itertools.count():
@@ -203,7 +205,7 @@ def _wait_for_output(client: Client, job_id: str, say: Callable[[str], None]) ->
         place = answer.get("queuePosition")
         queued = isinstance(place, int) and place > 0
         say(f"Job {job_id} is {status.lower()}" + (f", number {place} in the queue" if queued else ""))
-        client.wait(client.patience.wait_s(polls))
+        client.wait(client.retries.wait_s(polls))
     address = answer.get("outputFile")
     if not isinstance(address, str) or not address:
         raise ServiceError(f"Job {job_id} succeeded, but the service names no file.")
@@ -213,7 +215,7 @@ def _wait_for_output(client: Client, job_id: str, say: Callable[[str], None]) ->
 def _cancel(service: str, job_id: str) -> None:
     """Ask once, briefly, that the service drop a job."""
     with contextlib.suppress(ServiceError):
-        Client(service, _CANCEL_PATIENCE).call("job/cancel", {"JobId": job_id})
+        Client(service, _CANCEL_RETRIES).call("job/cancel", {"JobId": job_id})
 
 
 def _reason(answer: dict[str, Any]) -> str:

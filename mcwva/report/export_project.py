@@ -34,7 +34,9 @@ class _Group:
     on: bool = False
 
 
-def project(study: PublishedStudy, layers: Mapping[str, list[MapLayer]], scenarios: Mapping[str, Row]) -> str:
+def qgis_project(
+    study: PublishedStudy, layers: Mapping[str, list[MapLayer]], scenarios: Mapping[str, Row]
+) -> str:
     """The project's XML. Both mappings go by landscape, and the first of `layers` is shown."""
     everything = sum(layer.is_raster for each in layers.values() for layer in each) <= MOST_RASTERS
     tree, definitions, numbers = tag("layer-tree-group"), tag("projectlayers"), count(1)
@@ -100,10 +102,8 @@ def _groups(
         return all(layer.labels.get(key, value) == value for key, value in scenario.items())
 
     def fire(treatment: str) -> list[_Entry]:
-        case, weather = (
-            {"treatment": treatment, **scenario},
-            {key: scenario[key] for key in ("wind", "duration_h")},
-        )
+        case = {"treatment": treatment, **scenario}
+        weather = {key: scenario[key] for key in ("wind", "duration_h")}
         own = [
             layer for layer in rasters if layer.labels.get("treatment") == treatment and is_featured(layer)
         ]
@@ -157,7 +157,7 @@ def _groups(
 
 
 def _case_words(labels: Mapping[str, Any]) -> str:
-    duration = f"{text.exact(labels['duration_h'])} h" if "duration_h" in labels else ""
+    duration = text.hours(labels["duration_h"]) if "duration_h" in labels else ""
     fires = text.fires(labels["ignitions"]) if "ignitions" in labels else ""
     return ", ".join(filter(None, [labels["wind"], duration, fires]))
 

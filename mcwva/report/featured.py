@@ -10,17 +10,23 @@ from typing import Any
 from mcwva import text
 from mcwva.report.published import PublishedStudy, Row
 from mcwva.study.overlays import UNTREATED
+from mcwva.study.weather import SPEED_KEYS
 
-_SPEED_UNITS = {"speed_mph": "mph", "speed_kmh": "km/h", "speed_m_s": "m/s"}
 _SCENARIO = "wind", "duration_h", "ignitions"
-_DONE = {"burn": "burned", "reach": "reached", "destroy": "lost"}
+# What fires do, what one fire does, and what is done to the thing at risk.
+_VERBS = {
+    "burn": ("burns", "burned"),
+    "reach": ("reaches", "reached"),
+    "destroy": ("destroys", "lost"),
+    "cause a loss equal to": ("causes a loss equal to", "lost"),
+}
 
 
 class LandscapeResults:
     """`cases` are the untreated rows of `results`, and `featured` is the one that the report follows.
 
     That is the plan's scenario; else that of the `leading` landscape; else the fewest fires for the longest
-    duration, under the wind that loses most.
+    duration, under the wind that loses most. `featured_plan` has the largest budget, and treats some ground.
     """
 
     def __init__(self, study: PublishedStudy, name: str, leading: "LandscapeResults | None" = None) -> None:
@@ -33,6 +39,7 @@ class LandscapeResults:
         )
         self.winds: list[str] = list(dict.fromkeys(row["wind"] for row in self.cases))
         self.plans = self.rows("treatment_plans", order="budget")
+        self.featured_plan = self.plans[-1] if self.plans and self.plans[-1]["treated_ha"] else None
         wanted = {
             "duration_h": max(study.settings["durations_h"]),
             "ignitions": min(study.settings["ignitions"]),
@@ -56,8 +63,8 @@ class LandscapeResults:
             row | {new: row[old] for new, old in older.items() if row.get(new, 0) is None} for row in rows
         ]
 
-    def featured_rows(self, relation: str, columns: str = "*", order: str = "ALL") -> list[Row]:
-        return self.rows(relation, columns, order, treatment=UNTREATED, **self.scenario)
+    def featured_rows(self, relation: str, columns: str = "*") -> list[Row]:
+        return self.rows(relation, columns, treatment=UNTREATED, **self.scenario)
 
     @cached_property
     def totals(self) -> Row:
@@ -77,6 +84,10 @@ class LandscapeResults:
     @cached_property
     def burned_ha(self) -> float:
         return float(self.featured_rows("arrival_times", "count(*) AS n")[0]["n"] * self.grid.cell_area_ha)
+
+    @property
+    def is_proven(self) -> bool:
+        return bool(self.featured["status"] == "optimal")
 
     @property
     def has_values(self) -> bool:
@@ -119,17 +130,20 @@ class LandscapeResults:
         """Without a response the model says where fire goes, and nothing of which homes survive it."""
         if not self.has_values:
             return "burn"
-        return "reach" if self.counted_class and not self.has_response else "destroy"
+        if not self.counted_class:
+            return "destroy"
+        # The class may be homes or people, and its loss is a sum of shares.
+        return "cause a loss equal to" if self.has_response else "reach"
 
     @property
     def does(self) -> str:
-        return {"reach": "reaches"}.get(self.verb, f"{self.verb}s")
+        return _VERBS[self.verb][0]
 
     @property
     def measure(self) -> str:
         """Such as `area burned` or `homes reached`."""
         noun = text.clipped(self.counted_class or "value", 20) if self.has_values else "area"
-        return f"{noun} {_DONE[self.verb]}"
+        return f"{noun} {_VERBS[self.verb][1]}"
 
     @property
     def heading(self) -> str:
@@ -172,11 +186,8 @@ class LandscapeResults:
         """Latitude and longitude or, on a map that has no place on Earth, x and y."""
         from mcwva.geo import crs  # slow to import, and a run's summary seldom needs it
 
-        if self.grid.crs_wkt and crs.on_earth(source := crs.from_wkt(self.grid.crs_wkt)):
-            longitude, latitude = crs.project(source, crs.LONLAT, x, y)
-            if math.isfinite(latitude):
-                return text.lat_lon(latitude, longitude)
-        return f"x {x:.0f}, y {y:.0f}"
+        longitude, latitude = crs.lon_lat(self.grid, x, y) or (math.nan, math.nan)
+        return text.lat_lon(latitude, longitude) if math.isfinite(latitude) else f"x {x:.0f}, y {y:.0f}"
 
 
 def read_results(study: PublishedStudy) -> list[LandscapeResults]:
@@ -212,8 +223,8 @@ def mean_name(*rows: Row) -> str:
 
 def wind_speed(settings: Row) -> str:
     """A constant wind's speed, in the unit that the study gives."""
-    key = next(key for key in _SPEED_UNITS if key in settings)
-    return f"{text.number(settings[key], 4)} {_SPEED_UNITS[key]}"
+    key = next(key for key in SPEED_KEYS if key in settings)
+    return f"{text.number(settings[key], 4)} {SPEED_KEYS[key]}"
 
 
 def wind_vector(settings: Row) -> str:
@@ -244,4 +255,4 @@ def wind_phrase(study: PublishedStudy, wind: str) -> str:
 
 
 def is_calm(settings: Row) -> bool:
-    return any(settings.get(key) == 0 for key in _SPEED_UNITS)
+    return any(settings.get(key) == 0 for key in SPEED_KEYS)

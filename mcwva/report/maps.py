@@ -15,15 +15,15 @@ from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.report import fires, plans
 from mcwva.report.blocks import MAX_ROWS, Gallery, Picture
 from mcwva.report.drawing import shaded_picture
-from mcwva.report.exposure import Holdings, read_holdings
+from mcwva.report.exposure import ExposedClass, read_exposed_class
 from mcwva.report.featured import LandscapeResults, is_calm, is_sampled, wind_speed
 from mcwva.report.fires import Fire
 from mcwva.report.map_pixels import (
     NOT_REACHED,
     REACHED,
     Basemap,
+    CloseUp,
     Quantity,
-    Window,
     classify,
     close_ups,
     flame_classes,
@@ -45,6 +45,7 @@ class LandscapeMaps:
         self.results = results
         self.study = results.study
         self.case = labels_of(results.featured)
+        self.worst_name = worst_title(results.is_proven)
         self._arrows: dict[str, Arrow] = {}
 
     def layer(self, relation: str, column: str, **selection: Any) -> FloatGrid:
@@ -64,18 +65,18 @@ class LandscapeMaps:
         return Basemap(grid, np.isfinite(fuel), fuel == 1, shade, context)
 
     @cached_property
-    def holdings(self) -> list[Holdings]:
+    def exposed_classes(self) -> list[ExposedClass]:
         """The classes whose exposure is mapped, counted ones first."""
         names = sorted(self.results.classes, key=lambda name: not self.results.is_counted(name))
-        return [read_holdings(self.results, name) for name in names[:_MAX_EXPOSED_CLASSES]]
+        return [read_exposed_class(self.results, name) for name in names[:_MAX_EXPOSED_CLASSES]]
 
     def is_scattered(self, cells: BoolGrid) -> bool:
         return bool(cells.sum() <= min(_MAX_DOT_SHARE * self.basemap.has_data.sum(), _MAX_DOTS))
 
     @cached_property
-    def homes(self) -> Holdings | None:
+    def homes(self) -> ExposedClass | None:
         """The class that every map shows as dots."""
-        return next((each for each in self.holdings if self.is_scattered(each.cells)), None)
+        return next((each for each in self.exposed_classes if self.is_scattered(each.cells)), None)
 
     @cached_property
     def worst(self) -> Fire:
@@ -85,8 +86,8 @@ class LandscapeMaps:
     def treated(self) -> BoolGrid | None:
         """The ground of the plan with the largest budget or, without one, of the best alternative."""
         results = self.results
-        if results.plans and results.plans[-1]["treated_ha"]:
-            return self.study.mask("plan_cells", landscape=results.name, budget=results.plans[-1]["budget"])
+        if plan := results.featured_plan:
+            return self.study.mask("plan_cells", landscape=results.name, budget=plan["budget"])
         if results.alternatives:
             return self.study.mask(
                 "treated_cells", landscape=results.name, treatment=results.alternatives[0]["treatment"]
@@ -97,9 +98,9 @@ class LandscapeMaps:
     def units(self) -> list[Row]:
         """Those of that plan, with a `shape`. The first release stored none, so its patches stand in, largest first."""
         results = self.results
-        if not results.plans or not results.plans[-1]["treated_ha"] or self.treated is None:
+        if not results.featured_plan or self.treated is None:
             return []
-        if rows := results.rows("plan_units", order="work_order", budget=results.plans[-1]["budget"]):
+        if rows := results.rows("plan_units", order="work_order", budget=results.featured_plan["budget"]):
             return [{**row, "shape": shapely.from_wkt(row["wkt"])} for row in rows]
         patches = sorted(cells_to_polygons(self.treated, results.grid).geoms, key=lambda patch: -patch.area)
         ha_per_unit = results.grid.metres_per_unit**2 / 10_000
@@ -130,7 +131,7 @@ class LandscapeMaps:
     def alternative_fires(self) -> tuple[Fire, Fire, Fire]:
         """The same for the best alternative."""
         best = self.results.alternatives[0]
-        after = fires.worst_fire(self.study, {**best, "worst_value": best["worst_after"]})
+        after = fires.worst_fire(self.study, best, "worst_after")
         return self.worst, fires.same_start_treated(self.study, labels_of(best), self.worst.sites), after
 
     def arrival(self, arrival_min: FloatGrid, as_dots: bool = False) -> Quantity:
@@ -145,6 +146,10 @@ class LandscapeMaps:
             as_dots=as_dots,
         )
 
+    def arrival_at(self, exposed: ExposedClass, as_dots: bool) -> Quantity:
+        """When the worst fire first comes within reach of a class."""
+        return self.arrival(-exposed.largest_near(-self.worst.arrival_min), as_dots)
+
     @cached_property
     def flames(self) -> Quantity | None:
         """None from FlamMap's grids, which hold none."""
@@ -156,10 +161,8 @@ class LandscapeMaps:
     @cached_property
     def ignition_loss(self) -> Quantity:
         """A sample of cells under the bounded search."""
-        results, losses = (
-            self.results,
-            self.layer("ignition_losses", "loss_value", **labels_of(self.case, FIRE)),
-        )
+        results = self.results
+        losses = self.layer("ignition_losses", "loss_value", **labels_of(self.case, FIRE))
         is_sparse = 2 * np.isfinite(losses).sum() < results.totals["cells_with_fuel"]
         as_dots = is_sampled(results.featured) and bool(is_sparse)
         losses[(self.layer("cell_values", "ignition_likelihood") == 0) | (losses == 0)] = np.nan
@@ -190,12 +193,11 @@ class LandscapeMaps:
                 0, "" if loss is None else text.sentence(f"{results.does} {results.amount(loss)}")
             )
         if self.homes:
-            reached, name = (
-                np.isfinite(self.homes.largest_near(fire.arrival_min)),
-                text.sentence(self.homes.name),
-            )
-            dots.append(Dots("Not reached", np.flatnonzero(self.homes.cells & ~reached), NOT_REACHED))
-            dots.insert(0, Dots(f"{name} reached", np.flatnonzero(reached), REACHED))
+            reached = np.isfinite(self.homes.largest_near(fire.arrival_min))
+            dots = [
+                Dots(f"{text.sentence(self.homes.name)} reached", np.flatnonzero(reached), REACHED),
+                Dots("Not reached", np.flatnonzero(self.homes.cells & ~reached), NOT_REACHED),
+            ]
         quantity = self.arrival(fire.arrival_min)
         return self.sheet(
             title, *subtitles, quantity=quantity, sites=fire.sites, dots=dots, is_fire=True, **keys
@@ -209,7 +211,7 @@ class LandscapeMaps:
             else []
         )
 
-    def window(self, *masks: BoolGrid | None) -> Window | None:
+    def window(self, *masks: BoolGrid | None) -> CloseUp | None:
         """One close-up that holds them all."""
         return close_ups(
             self.results.grid, [np.logical_or.reduce([mask for mask in masks if mask is not None])]
@@ -236,9 +238,7 @@ def wind_arrow(results: LandscapeResults, wind: str) -> Arrow:
     if is_calm(settings):
         return Arrow("No wind", None)
     if "from_deg" in settings:
-        turn_deg = 0.0
-        if settings["true_north"] and grid.crs_wkt:
-            turn_deg = crs.north_azimuth_deg(crs.from_wkt(grid.crs_wkt), *crs.grid_centre(grid))
+        turn_deg = crs.true_north_deg(grid) if settings["true_north"] and grid.crs_wkt else 0.0
         return Arrow(f"Wind {wind_speed(settings)}", (settings["from_deg"] + 180 + turn_deg) % 360)
     heads = results.study.table(
         "fire_behavior",

@@ -31,7 +31,7 @@ from mcwva.report.fire_section import MAX_NAMED_MAPS
 from mcwva.report.fires import Fire
 from mcwva.report.map_pixels import CONTEXT_STYLES, Quantity, classify, paint
 from mcwva.report.map_sheet import lines_of
-from mcwva.report.maps import LandscapeMaps, worst_title
+from mcwva.report.maps import LandscapeMaps
 
 Json = dict[str, Any]
 
@@ -79,9 +79,7 @@ def web_map_code() -> tuple[str, str]:
 
 def _fire_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
     results = maps.results
-    shown: list[tuple[str, Fire | None]] = [
-        (text.sentence(worst_title(results.featured["status"] == "optimal")), maps.worst)
-    ]
+    shown: list[tuple[str, Fire | None]] = [(text.sentence(maps.worst_name), maps.worst)]
     if maps.treated is not None:
         _, same, after = maps.planned_fires if maps.units else maps.alternative_fires
         shown += [("Same start, treated", same), ("New worst case, treated", after)]
@@ -96,8 +94,7 @@ def _fire_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
                 "sites": _centres(maps, fire.sites[:1000]),
             }
     if maps.homes:
-        arrival = maps.arrival(-maps.homes.largest_near(-maps.worst.arrival_min), as_dots=True)
-        yield _layer(f"Worst fire at {maps.homes.name}", arrival, step)
+        yield _layer(f"Worst fire at {maps.homes.name}", maps.arrival_at(maps.homes, as_dots=True), step)
 
 
 def _landscape_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
@@ -106,11 +103,11 @@ def _landscape_layers(maps: LandscapeMaps, step: int) -> Iterator[Json]:
         yield _layer("Flame length", maps.flames, step, digits=2)
     yield _layer(f"{text.sentence(results.measure)} from a start here{sampled}", maps.ignition_loss, step)
     yield _layer(f"Burn probability{sampled}", maps.burn_probability, step, digits=2)
-    for holdings in maps.holdings:
-        name, amount = text.sentence(holdings.name), np.where(holdings.cells, holdings.amount, np.nan)
+    for exposed in maps.exposed_classes:
+        name, amount = text.sentence(exposed.name), np.where(exposed.cells, exposed.amount, np.nan)
         yield _layer(
             name,
-            classify(f"{name} in each cell", amount, "input", as_dots=maps.is_scattered(holdings.cells)),
+            classify(f"{name} in each cell", amount, "input", as_dots=maps.is_scattered(exposed.cells)),
             step,
         )
     if results.has_values and not results.counted_class:
@@ -220,10 +217,10 @@ def _metres(maps: LandscapeMaps, points: FloatGrid) -> list[list[float]]:
 def _lattice(maps: LandscapeMaps) -> list[Any] | None:
     """Latitude and longitude at even steps from the north-west, between which the script interpolates."""
     grid = maps.results.grid
-    if not grid.crs_wkt or not crs.on_earth(source := crs.from_wkt(grid.crs_wkt)):
-        return None
     west, south, east, north = grid.bounds
     x, y = np.meshgrid(np.linspace(west, east, _LATTICE + 1), np.linspace(north, south, _LATTICE + 1))
-    longitude, latitude = crs.project(source, crs.LONLAT, x, y)
+    if (degrees := crs.lon_lat(grid, x, y)) is None:
+        return None
+    longitude, latitude = degrees
     places = np.dstack([latitude, np.unwrap(longitude.ravel(), period=360).reshape(x.shape)])
     return list(places.round(6).tolist()) if np.isfinite(places).all() else None

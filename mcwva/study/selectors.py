@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, ConfigDict, Discriminator, Field, Tag, model_validator
 
 from mcwva.study.base import ONE_OR_MORE, CrsText, InputPath, Settings, Whole
+from mcwva.text import listed
 
 _PERIOD = re.compile(r"(\d{4})(?:-(\d\d?)(?:-(\d\d?)(?:[T ](\d\d):(\d\d)(?::(\d\d))?)?)?)?", re.ASCII)
 
@@ -94,10 +95,10 @@ class Range(Settings):
         return " ".join(f"{key} {end}" for key, end in (("from", self.first), ("up to", self.last)) if end)
 
 
-Choice = Annotated[
+Criterion = Annotated[
     Annotated[Value, Tag("<plain>")] | Annotated[Range, Tag("<block>")], _plain_or_block(Range)
 ]
-Where = dict[Text, Annotated[tuple[Choice, ...], Field(min_length=1), ONE_OR_MORE]]
+Where = dict[Text, Annotated[tuple[Criterion, ...], Field(min_length=1), ONE_OR_MORE]]
 Codes = Annotated[tuple[Whole, ...], Field(min_length=1), ONE_OR_MORE]
 NoData = Annotated[tuple[float | Literal["nan"], ...], Field(max_length=32), BeforeValidator(_nodata_items)]
 """Stored numbers that mean no data. "nan" stands for infinity too, and none vouches for every number."""
@@ -127,7 +128,7 @@ class Overlay(Settings):
 
     def _one_of(self, *keys: str) -> None:
         if sum(getattr(self, key) is not None for key in keys) != 1:
-            raise ValueError(f"give exactly one of {', '.join(keys[:-1])} and {keys[-1]}")
+            raise ValueError(f"give exactly one of {listed(keys)}")
 
     def _need(self, needed: str, *keys: str) -> None:
         for key in keys:
