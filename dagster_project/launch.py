@@ -5,6 +5,7 @@ The work yields plain events, which `history.py` logs in a Dagster run.
 
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -117,6 +118,8 @@ def study_events(
     recipes: Recipes, request: Request, run_id: str, watcher: Watcher, scenario: str | None = None
 ) -> Events:
     """Compute what is missing, and publish. Of runs that take a scenario each, the last to end does the rest."""
+    from mcwva.store.database import empty_database
+
     study, data_dir = recipes.study, recipes.data_dir
     # The choice of search changes what the assets depend on, so their definitions must learn of it first.
     for landscape in filter(recipes.is_bounded, study_cases(study, LANDSCAPE)):
@@ -131,7 +134,10 @@ def study_events(
         yield begun
         yield from _partitions(recipes, request, run_id, watcher)
         watcher.phase("Checks and database", 0, 1)
-        yield from checked_results(recipes, run_id, watcher)
+        with ThreadPoolExecutor(1) as idle_core:
+            if not data_dir.database.exists():
+                idle_core.submit(empty_database)
+            yield from checked_results(recipes, run_id, watcher)
         yield write_database(data_dir, watcher)
         watcher.phase("Checks and database", 1, 1)
         # New results remove the report of the old ones.

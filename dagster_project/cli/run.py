@@ -60,7 +60,6 @@ def demo(
 
 def _run(file: Path, folder: Path, details: bool, **options: bool) -> None:
     from dagster_project.cli.progress import ConsoleWatcher
-    from dagster_project.cli.summary import print_notes, print_summary
     from dagster_project.launch import Request, run_study
     from mcwva.store.directory import DataDir
 
@@ -73,6 +72,9 @@ def _run(file: Path, folder: Path, details: bool, **options: bool) -> None:
             raise
         typer.echo("Stopped. Finished work is kept, and the same command resumes from it.", err=True)
         raise typer.Exit(130) from None
+    # Only now, so that Dagster's process has started before Arrow and DuckDB are loaded.
+    from dagster_project.cli.summary import print_notes, print_summary
+
     if request.dry_run:
         print_notes(watcher.notes)
         state = "is up to date" if outcome.was_current else "is ready to run, and within its limits"

@@ -19,16 +19,12 @@
 
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
-from mcwva.arrays import FloatVector
-
 if TYPE_CHECKING:
     import cvxpy as cp
 
 
-def covering_problem(reach: Any, values: FloatVector, budget: int, *, whole_y: bool) -> "cp.Problem":
-    """The model for a SciPy sparse `reach`, candidates by targets.
+def covering_problem(reach: Any, values: Any, budget: Any, *, whole_y: bool) -> "cp.Problem":
+    """The model for `reach`, candidates by targets. The three may be numbers or CVXPY parameters.
 
     Without `whole_y`, equation 6 becomes 0 ≤ y ≤ 1. The optimum is the same, as a whole z makes y whole.
     """
@@ -36,10 +32,8 @@ def covering_problem(reach: Any, values: FloatVector, budget: int, *, whole_y: b
 
     candidates, targets = reach.shape
     z = cp.Variable(candidates, "z", boolean=True)  # (7)
-    y = (
-        cp.Variable(targets, "y", boolean=True) if whole_y else cp.Variable(targets, "y", bounds=[0, 1])
-    )  # (6)
+    y = cp.Variable(targets, "y", boolean=whole_y, bounds=None if whole_y else [0, 1])  # (6)
     loss = values @ y  # (3)
-    burns_only_if_reached = y <= reach.T.astype(np.float64) @ z  # (4)
+    burns_only_if_reached = y <= reach.T @ z  # (4)
     few_ignitions = cp.sum(z) <= budget  # (5)
     return cp.Problem(cp.Maximize(loss), [burns_only_if_reached, few_ignitions])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
-from mcwva.behavior.grids import InputGrid, north_of_layer_deg, open_layer, require_same_cells, settle_unit
+from mcwva.behavior.grids import InputGrid, open_layer, require_same_cells, settle_unit
 from mcwva.behavior.model import FireBehavior
 from mcwva.errors import InputError
 from mcwva.landscape.analysis_grid import analysis_grid
@@ -65,7 +65,7 @@ def read_flammap(source: LandscapeSource) -> tuple[Landscape, FireBehavior]:
         b_unit, c_unit = _rate_units(b_file, c_file, files, notes)
         b, c = b * M_MIN_PER_UNIT[b_unit], c * M_MIN_PER_UNIT[c_unit]
         c = _inside_ellipse(files, b, c, notes)
-        north_deg = north_of_layer_deg(placed, analysed.grid)
+        north_deg = placed.north_deg(analysed.grid)
         direction = _azimuths(direction, heading, "direction_unit", files.direction_unit, north_deg, notes)
         spot_m, spot_deg = _read_embers(files, b_file, cells, burns, north_deg, notes)
 

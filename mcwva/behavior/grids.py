@@ -9,7 +9,7 @@ import numpy as np
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.crs import from_wkt, grid_centre, north_azimuth_deg, raster_crs
+from mcwva.geo.crs import raster_crs
 from mcwva.geo.rasters import Sampler, open_raster
 from mcwva.grid import Grid
 from mcwva.notes import Note
@@ -97,11 +97,3 @@ def require_cover(path: Path, values: FloatGrid, fuelled: BoolGrid) -> None:
             "fuel. Check its coordinate system (.prj) and the landscape's, or cut the landscape to it "
             "with `window`, `bounds` or `clip`."
         )
-
-
-def north_of_layer_deg(layer: Sampler, grid: Grid) -> float:
-    """The azimuth on `grid`, at its centre, of the north that the layer's directions count from."""
-    foreign = layer.foreign_crs(grid)
-    if foreign is None or grid.crs_wkt is None:
-        return 0.0
-    return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid), foreign)

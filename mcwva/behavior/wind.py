@@ -9,7 +9,6 @@ from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.behavior.grids import (
     InputGrid,
     assumed_crs,
-    north_of_layer_deg,
     open_layer,
     require_cover,
     require_same_cells,
@@ -82,7 +81,7 @@ def _read_grids(wind: Wind, grid: Grid, fuelled: BoolGrid) -> tuple[FloatGrid, F
             text = f"The directions in {directions.name} are taken as degrees, but none is above 2π."
             notes.append(Note(f"{text} If they are radians, export them in degrees.", warning=True))
         if not wind.true_north:
-            from_deg += north_of_layer_deg(speeds, grid)
+            from_deg += speeds.north_deg(grid)
         notes += assumed_crs(speeds, grid)
     text = f"Wind comes from {speeds.name} ({unit} at {wind.height}) and {directions.name}."
     return speed, from_deg, [Note(text), *notes]

@@ -82,8 +82,16 @@ def project(source: CRS, target: CRS, x: Any, y: Any) -> tuple[Any, Any]:
     return _transformer(source, target).transform(x, y)
 
 
+@lru_cache(maxsize=32)
+def point_lon_lat(crs: CRS, x: float, y: float) -> tuple[float, float]:
+    """Remembered, since each thread that asks has PROJ search its database anew."""
+    return project(crs, LONLAT, x, y)
+
+
 def same_coordinates(one: CRS, other: CRS, x: Any, y: Any, tolerance: float) -> bool:
     """Whether two systems, however they are spelled, give these points the same coordinates."""
+    if one.is_exact_same(other):
+        return True
     new_x, new_y = project(one, other, x, y)
     return bool(np.all(np.hypot(np.subtract(new_x, x), np.subtract(new_y, y)) <= tolerance))
 

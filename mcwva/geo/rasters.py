@@ -24,7 +24,15 @@ from rasterio.windows import Window
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
 from mcwva.errors import InputError
-from mcwva.geo.crs import from_wkt, on_earth, project, raster_crs, same_coordinates
+from mcwva.geo.crs import (
+    from_wkt,
+    grid_centre,
+    north_azimuth_deg,
+    on_earth,
+    project,
+    raster_crs,
+    same_coordinates,
+)
 from mcwva.geo.files import damaged, find_sidecar, read_head, require_exists, starts_like_ascii_grid
 from mcwva.grid import Grid
 from mcwva.textfile import MIB, read_text
@@ -112,12 +120,10 @@ def _is_filler(stored: Any) -> BoolGrid:
 def pixel_position(dataset: DatasetReader, crs: CRS | None, x: Any, y: Any) -> tuple[FloatGrid, FloatGrid]:
     """The fractional row and column of points in the raster's own `crs`."""
     # Global grids often count longitude from 0 to 360.
-    if (
-        crs is not None
-        and crs.is_geographic
-        and np.max(dataset.xy(*np.meshgrid([0, dataset.height], [0, dataset.width]), offset="ul")[0]) > 180
-    ):
-        x = np.where((x < dataset.bounds.left) & (x < 0), x + 360, x)
+    if crs is not None and crs.is_geographic:
+        corners, _ = dataset.xy([0, 0, dataset.height, dataset.height], [0, dataset.width] * 2, offset="ul")
+        if max(corners) > 180:
+            x = np.where((x < min(corners)) & (x < 0), x + 360, x)
     to_map = dataset.transform
     if to_map.b == 0 and to_map.d == 0:
         return (y - to_map.f) / to_map.e, (x - to_map.c) / to_map.a
@@ -140,6 +146,12 @@ class Sampler:
         west, south, east, north = grid.bounds
         corners = [west, east, west, east], [south, south, north, north]
         return None if same_coordinates(from_wkt(grid.crs_wkt), self.crs, *corners, 1e-3) else self.crs
+
+    def north_deg(self, grid: Grid) -> float:
+        """The azimuth on the grid, at its centre, of the north that this raster's directions count from."""
+        if grid.crs_wkt is None or (crs := self.foreign_crs(grid)) is None:
+            return 0.0
+        return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid), crs)
 
     def locate(self, grid: Grid, east_m: float = 0.0, north_m: float = 0.0) -> tuple[FloatGrid, FloatGrid]:
         """The fractional source row and column of each cell's centre, or of a point beside it.

@@ -32,14 +32,7 @@ def coarsening_notes(analysed: AnalysisGrid, burns_on: Callable[[Grid], BoolGrid
     (row_owner, row_centre, top), (col_owner, col_centre, left) = (
         _axis(part, factor) for part in (rows, cols)
     )
-    step = source.cell_size_units
-    part = replace(
-        source,
-        rows=len(row_owner),
-        cols=len(col_owner),
-        west=source.west + left * step,
-        north=source.north - top * step,
-    )
+    part = source.part(top, left, len(row_owner), len(col_owner))
     owners, centres = np.ix_(row_owner, col_owner), np.ix_(row_centre, col_centre)
     within = analysed.inside[np.ix_(rows, cols)][owners]
     fine = burns_on(part) & within

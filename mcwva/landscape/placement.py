@@ -10,12 +10,11 @@ from pyproj import CRS
 
 from mcwva.errors import InputError
 from mcwva.geo.crs import (
-    LONLAT,
     describe_crs,
     ground_metres,
     on_earth,
     parse_crs,
-    project,
+    point_lon_lat,
     raster_crs,
     same_coordinates,
 )
@@ -140,7 +139,7 @@ def _require_plausible(
             + (relabel if wrong_label else "Set `crs: EPSG:4326`.")
         )
     else:
-        possible = crs is None or math.isfinite(project(crs, LONLAT, x, y)[0])
+        possible = crs is None or math.isfinite(point_lon_lat(crs, x, y)[0])
     if not possible and crs is not None:
         raise InputError(
             f"{path}: its centre ({x:,.0f}, {y:,.0f}) is not a place in {describe_crs(crs)}. "
@@ -152,7 +151,7 @@ def _misplacement_notes(path: Path, crs: CRS, x: float, y: float) -> list[Note]:
     """A guessed CRS often puts the landscape far from where that system is used."""
     if (area := crs.area_of_use) is None:
         return []
-    longitude, latitude = project(crs, LONLAT, x, y)
+    longitude, latitude = point_lon_lat(crs, x, y)
     west, span = area.west - _AREA_MARGIN_DEG, (area.east - area.west) % 360 or 360
     in_longitude = (longitude - west) % 360 <= span + 2 * _AREA_MARGIN_DEG
     if in_longitude and area.south - _AREA_MARGIN_DEG <= latitude <= area.north + _AREA_MARGIN_DEG:

@@ -1,6 +1,6 @@
 """A landscape from an analyst's files, in physical units on the analysed grid."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -159,7 +159,7 @@ def _physical(plan: Survey, name: str, grid: Grid, has_code: BoolGrid, notes: li
         notes.append(Note(f"The {fault}. These are taken as nodata.", warning=True))
     values[impossible] = np.nan
     if name == "aspect":
-        values = (values + layer.turn_deg(grid)) % 360
+        values = (values + layer.sampler.north_deg(grid)) % 360
         values[layer.marked_flat(grid) | (np.isnan(values) & ~np.isnan(stored) & ~impossible)] = 0
     return values
 
@@ -263,7 +263,7 @@ def _derive(
         rows = slice(top, min(top + height, grid.rows))
         if not (no_slope[rows].any() or no_aspect[rows].any()):
             continue
-        strip = replace(grid, rows=rows.stop - top, north=grid.north - top * grid.cell_size_units)
+        strip = grid.part(top, 0, rows.stop - top, grid.cols)
         gradient = plan.layers["elevation"].gradient(strip, analysed.source_cell_m)
         rise = to_physical("elevation", plan.units["elevation"].unit, gradient.steepness)
         np.copyto(slope[rows], np.degrees(np.arctan(rise)), where=no_slope[rows])

@@ -11,7 +11,7 @@ from functools import cached_property
 import numpy as np
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntGrid
-from mcwva.geo.crs import from_wkt, grid_centre, north_azimuth_deg
+from mcwva.geo.crs import grid_centre
 from mcwva.geo.rasters import Sampler
 from mcwva.grid import Grid
 from mcwva.landscape.bands import Band
@@ -91,12 +91,6 @@ class StoredLayer:
         rows, cols = self.sampler.cells(grid)
         height, width = self.sampler.dataset.shape
         return (rows >= 0) & (rows < height) & (cols >= 0) & (cols < width)
-
-    def turn_deg(self, grid: Grid) -> float:
-        """The azimuth on the grid of the north from which this file measures aspect."""
-        if grid.crs_wkt is None or (crs := self.sampler.foreign_crs(grid)) is None:
-            return 0.0
-        return north_azimuth_deg(from_wkt(grid.crs_wkt), *grid_centre(grid), crs)
 
     def cell_m(self, grid: Grid) -> float:
         """The side of a square with the area of one of the file's cells, at the grid's centre."""

@@ -95,7 +95,7 @@ def survey(opened: OpenLandscape, analysed: AnalysisGrid, source: LandscapeSourc
     }
     spacing_m = layers["slope"].cell_m(grid) if "slope" in layers else analysed.source_cell_m
     gradient = layers["elevation"].gradient(grid, spacing_m)
-    turn_deg = layers["aspect"].turn_deg(grid) if "aspect" in layers else 0.0
+    turn_deg = layers["aspect"].sampler.north_deg(grid) if "aspect" in layers else 0.0
     map_in_feet = grid.metres_per_unit < 1
     units = decide_terrain_units(evidence, gradient, turn_deg, map_in_feet)
     units |= decide_canopy_units(evidence, feet_elsewhere=units["elevation"].unit == "ft")

@@ -14,8 +14,8 @@ from mcwva.pipeline.stages import REACHABILITY
 from mcwva.spread.estimate import Estimate, cell_size_to_fit, estimate_reachability
 from mcwva.spread.model import SpreadGraph
 from mcwva.study.model import Study
+from mcwva.units import GIB
 
-GIB = 1 << 30
 # LANDFIRE's cell, so that a suggested size keeps whole source cells.
 _SIZE_STEP_M = 30
 

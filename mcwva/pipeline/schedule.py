@@ -17,6 +17,7 @@ from mcwva.pipeline.recipes import Recipes
 from mcwva.pipeline.stages import SOURCE_GRID_LOSSES, TREATMENT_PLANS, Stage
 from mcwva.pipeline.workbench import Workbench
 from mcwva.threads import WORKER_NAME, thread_count
+from mcwva.units import GIB
 
 # The kernels have threads of their own, and more workers would only queue for the GIL.
 _MOST_WORKERS = 4
@@ -72,7 +73,8 @@ def materialize_all(
     # Two threads that import one package by different routes can see it half made.
     for stage in {task.stage for task in due if task in tasks}:
         step_of(stage)
-    count = min(thread_count(), _MOST_WORKERS)
+    # A spare worker keeps the cores busy while one waits for a record that another is making.
+    count = min(thread_count() + (thread_count() > 1), _MOST_WORKERS)
     workers = [Thread(target=board.work, name=WORKER_NAME, daemon=True) for _ in range(count)]
     try:
         for worker in workers:
@@ -132,7 +134,7 @@ class _Board:
             raise InterruptedError
 
     def _take(self) -> Task | None:
-        budget_bytes = min(SHARED_BYTES, self._recipes.study.limits.memory_gib * (1 << 30) / 2)
+        budget_bytes = min(SHARED_BYTES, self._recipes.study.limits.memory_gib * GIB / 2)
         with self._changed:
             while self._waiting and not self._failure:
                 ready = (task for task, reads in self._waiting.items() if all(r in self.done for r in reads))

@@ -14,12 +14,12 @@ from mcwva.threads import thread_count
 
 
 @contextmanager
-def connect() -> Iterator[duckdb.DuckDBPyConnection]:
+def connect(threads: int | None = None) -> Iterator[duckdb.DuckDBPyConnection]:
     """An empty database in memory. Attaching a file to it never serves a replaced one from cache."""
     settings: dict[str, str | bool | int | float | list[str]] = {
         "autoinstall_known_extensions": False,
         "autoload_known_extensions": False,
-        "threads": thread_count(),
+        "threads": threads or thread_count(),
     }
     with duckdb.connect(config=settings) as connection:
         connection.execute("SET enable_progress_bar = false")

@@ -1,12 +1,13 @@
 """Writing studies into a database file, from the artifacts that the catalog points to."""
 
 import glob
+import tempfile
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 
 import duckdb
@@ -35,16 +36,15 @@ class WrittenStudies:
     watched: dict[str, set[Path]] = field(default_factory=dict)
 
 
-def write_database(
+def write_studies(
     path: Path, data_dir: DataDir, changed: Listing, removed: Sequence[str], *, trust_previous: bool
 ) -> WrittenStudies:
     """Make the file at `path` hold the `changed` studies as they are now, and none of the `removed` slugs."""
-    is_new = not path.exists()
-    with ExitStack() as stack, connect() as sql:
-        # The file is a draft until it is flushed and renamed, so it needs no log.
-        sql.execute(
-            f"ATTACH {literal(path)} AS mcwva (STORAGE_VERSION 'v1.0.0', RECOVERY_MODE no_wal_writes)"
-        )
+    if not path.exists():
+        path.write_bytes(empty_database())
+    # Tables are written side by side, which takes a quarter less work than splitting each over threads.
+    with ExitStack() as stack, connect(threads=1) as sql:
+        _attach_draft(sql, path)
         sql.execute("SET memory_limit = '1GB'; SET checkpoint_threshold = '1TB'")
         # Trying it on every column of names takes a sixth of the time, and it never wins.
         sql.execute("SET disabled_compression_methods = 'fsst'")
@@ -52,9 +52,30 @@ def write_database(
         if trust_previous:
             with suppress(duckdb.Error):
                 attach_read_only(sql, data_dir.database, "previous", stack)
-        written = _Writer(sql, data_dir, is_new).write(changed, removed)
+        written = _Writer(sql, data_dir).write(changed, removed)
         sql.execute("CHECKPOINT mcwva")
     return written
+
+
+@cache
+def empty_database() -> bytes:
+    """A file with every relation and no rows. Making it takes longer than publishing a small study."""
+    with tempfile.TemporaryDirectory() as folder:
+        with connect(threads=1) as sql:
+            _attach_draft(sql, path := Path(folder, "empty.duckdb"))
+            sql.execute("BEGIN; CREATE SCHEMA parts")
+            for table in tables.PUBLISHED:
+                _create(sql, table)
+            for script in sorted((bundled_path("sql") / "views").glob("*.sql")):
+                sql.execute(script.read_text("utf-8"))
+            sql.execute("COMMIT; CHECKPOINT mcwva")
+        return path.read_bytes()
+
+
+def _attach_draft(sql: Cursor, path: Path) -> None:
+    """The file is a draft until it is flushed and renamed, so it needs no log."""
+    options = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE no_wal_writes"
+    sql.execute(f"ATTACH {literal(path)} AS mcwva ({options}); USE mcwva")
 
 
 class _Writer:
@@ -65,8 +86,8 @@ class _Writer:
     files for each large study, all in the schema `parts`.
     """
 
-    def __init__(self, sql: Cursor, data_dir: DataDir, is_new: bool) -> None:
-        self.sql, self.data_dir, self.is_new = self._prepared(sql, data_dir), data_dir, is_new
+    def __init__(self, sql: Cursor, data_dir: DataDir) -> None:
+        self.sql, self.data_dir = self._prepared(sql, data_dir), data_dir
         self.written = WrittenStudies()
         query = (
             "SELECT database_name, schema_name, table_name FROM duckdb_tables() UNION ALL "
@@ -77,11 +98,8 @@ class _Writer:
         self.histories: list[list[Version]] = []
 
     def write(self, changed: Listing, removed: Sequence[str]) -> WrittenStudies:
-        if self.is_new:
-            self.sql.execute("CREATE SCHEMA parts")
-        else:
-            held = self.sql.execute("SELECT study FROM studies UNION SELECT study FROM damage").fetchall()
-            self.replaced = [study for (study,) in held if catalog.slug(study) in (*changed, *removed)]
+        held = self.sql.execute("SELECT study FROM studies UNION SELECT study FROM damage").fetchall()
+        self.replaced = [study for (study,) in held if catalog.slug(study) in (*changed, *removed)]
         for slug, listed in changed.items():
             entry = listed or self._entry_from_previous(slug)
             if entry.history:
@@ -99,9 +117,6 @@ class _Writer:
         self.written.damage.sort(key=lambda row: (row.study, order.index(row.relation), row.file))
         self._clear(self.sql, DAMAGE)
         _insert(self.sql, DAMAGE.name, [from_rows(DAMAGE.all_columns, map(asdict, self.written.damage))])
-        if self.is_new:
-            for script in sorted((bundled_path("sql") / "views").glob("*.sql")):
-                self.sql.execute(script.read_text("utf-8"))
         return self.written
 
     @staticmethod
@@ -228,9 +243,7 @@ class _Writer:
 
     def _clear(self, sql: Cursor, table: Table, where: str = "true", target: str = "") -> None:
         """Leave the table without the rows that are to be replaced."""
-        if self.is_new:
-            _create(sql, table)
-        elif self.replaced:
+        if self.replaced:
             studies = ", ".join(map(literal, self.replaced))
             sql.execute(f"DELETE FROM {target or table.name} WHERE study IN ({studies}) AND ({where})")
 

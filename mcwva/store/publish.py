@@ -131,7 +131,7 @@ def _unchanged(data_dir: DataDir, build: Build, listing: Listing) -> dict[str, S
 
 def _build(draft: Path, data_dir: DataDir, old: Build | None, listing: Listing) -> tuple[Build, list[Damage]]:
     """Write the new database. It starts as a copy of the old one, if any study of that can stay."""
-    from mcwva.store.database import write_database
+    from mcwva.store.database import write_studies
 
     kept = _unchanged(data_dir, old, listing) if old and old.suits(data_dir) else {}
     changed = {slug: entry for slug, entry in listing.items() if slug not in kept}
@@ -139,7 +139,7 @@ def _build(draft: Path, data_dir: DataDir, old: Build | None, listing: Listing) 
         shutil.copyfile(data_dir.database, draft)
     removed = [slug for slug in old.studies if slug not in listing] if old else []
     try:
-        written = write_database(draft, data_dir, changed, removed, trust_previous=old is not None)
+        written = write_studies(draft, data_dir, changed, removed, trust_previous=old is not None)
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
         raise StoreError(
             f"cannot write the new database, so the last one stays ({str(error).splitlines()[0]}). "
@@ -197,7 +197,7 @@ def _keep_users_changes(data_dir: DataDir) -> list[Note]:
 
 
 def _has_writer(database: Path) -> bool:
-    with connect() as connection:
+    with connect(threads=1) as connection:
         try:
             connection.execute(f"ATTACH {literal(database)} (READ_ONLY)")
         except duckdb.Error as error:

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 from mcwva.bundled import bundled_path
-from mcwva.store.database import write_database
+from mcwva.store.database import write_studies
 from mcwva.store.directory import DataDir
 from mcwva.store.publish import open_database
 from tests.studies import run_stages, write_landscape, write_raster, write_study
@@ -51,7 +51,7 @@ def untreated(database, table):
 def made_up(tmp_path_factory):
     """A database of random figures, so that no two columns or rows agree by chance."""
     folder, random = tmp_path_factory.mktemp("views"), np.random.default_rng(1)
-    write_database(folder / "made_up.duckdb", DataDir.at(folder), {}, [], trust_previous=False)
+    write_studies(folder / "made_up.duckdb", DataDir.at(folder), {}, [], trust_previous=False)
     axes = (
         ["a", "b"],
         ["dale", "hill"],

@@ -63,7 +63,7 @@ class Proof:
         self._add_sites()
         while len(blocks := self._open_blocks()) and not self._splitting.is_late():
             progress(1 - self._doubt(blocks))
-            if self._is_worth_pricing(blocks):
+            if self._is_worth_pricing():
                 self._price()
                 blocks = self._open_blocks()
             count = min(max(FEWEST_PER_SPLIT, int(ROUND_SHARE * len(blocks))), self._blocks.batch_size)
@@ -150,7 +150,7 @@ class Proof:
         if value > self._value:
             self._chosen, self._value = instance.sites[chosen], value
 
-    def _is_worth_pricing(self, open_blocks: IntVector) -> bool:
+    def _is_worth_pricing(self) -> bool:
         """Pricing gets about as much time as searching."""
         if self._goal.budget == 1:
             return False

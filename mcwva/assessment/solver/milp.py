@@ -13,6 +13,7 @@ import threading
 import time
 import warnings
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -23,6 +24,8 @@ from mcwva.assessment.solver.scale import ROUNDING, Goal
 
 QUICK_NONZEROS = 60_000
 QUICK_S = 1.5
+# The candidates and targets of nearly all that the presolve leaves.
+TINY_SHAPE = (8, 32)
 # On a model that is already presolved, these cost more than they save.
 SEARCH_OPTIONS = {"presolve": "off", "mip_heuristic_run_feasibility_jump": False, "mip_pscost_minreliable": 0}
 # A child is stopped at the deadline, so it aims earlier, to have time to hand over its best solution.
@@ -32,7 +35,7 @@ HANDOVER_S_PER_NONZERO = 1e-6
 INTERIOR_POINT_TARGETS = 3_000
 FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
 _CHILD = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {0}; {0}.serve()"
-# Neither CVXPY's counter of expressions nor the filter of warnings is safe in two threads at once.
+# CVXPY's counter of expressions, the tiny problem and the filter of warnings are not for two threads at once.
 _IN_PROCESS = threading.Lock()
 
 
@@ -87,21 +90,42 @@ def solve_model(model: Model, goal: Goal) -> HighsResult:
 def _solve(model: Model, goal: Goal) -> HighsResult:
     import cvxpy as cp
 
-    problem = covering_problem(model.reach, model.weights, model.budget, whole_y=model.start is None)
+    problem = _problem(model)
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
-        problem.solve(solver=cp.HIGHS, highs_options=_options(model, goal))
+        problem.solve(solver=cp.HIGHS, warm_start=False, highs_options=_options(model, goal))
     z = problem.var_dict["z"]
     info: Any = problem.solver_stats.extra_stats
     if z.value is None or info.primal_solution_status != FEASIBLE:
         return HighsResult()
-    chosen = np.flatnonzero(z.value > 0.5)
+    chosen = np.flatnonzero(z.value[: model.reach.shape[0]] > 0.5)
     # CVXPY hands HiGHS the negated objective.
     bound = -info.mip_dual_bound
     if problem.status == cp.OPTIMAL:
         # Its tolerances can lift its value, and so its bound, a hair above what the sites truly cover.
         bound -= max(0.0, -info.objective_function_value - model.value(chosen))
     return HighsResult(chosen, bound)
+
+
+def _problem(model: Model) -> Any:
+    """CVXPY takes longer to compile a tiny model than HiGHS to solve it, so those are padded to share one."""
+    spare = np.subtract(TINY_SHAPE, model.reach.shape)
+    reach = model.reach.astype(np.float64)
+    if model.start is None or spare.min() < 0:
+        return covering_problem(reach, model.weights, model.budget, whole_y=model.start is None)
+    problem = _tiny_problem()
+    problem.param_dict["H"].value = np.pad(reach.toarray(), [(0, spare[0]), (0, spare[1])])
+    problem.param_dict["V"].value = np.pad(model.weights, (0, spare[1]))
+    problem.param_dict["B"].value = model.budget
+    return problem
+
+
+@cache
+def _tiny_problem() -> Any:
+    from cvxpy import Parameter
+
+    parameters = Parameter(TINY_SHAPE, "H"), Parameter(TINY_SHAPE[1], "V"), Parameter((), "B")
+    return covering_problem(*parameters, whole_y=False)
 
 
 def _options(model: Model, goal: Goal) -> dict[str, Any]:

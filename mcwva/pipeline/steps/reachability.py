@@ -19,6 +19,7 @@ from mcwva.spread.reachability import find_footprints, source_chunks
 from mcwva.store.files import replacing
 from mcwva.store.parquet import row_count
 from mcwva.store.runs import write_runs
+from mcwva.threads import thread_count
 
 
 def reachability(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case, Output]]:
@@ -64,7 +65,7 @@ def _search(bench: Workbench, cases: Sequence[Case], share: slice) -> int:
     graph = bench.graph(cases[0])
     chunks = list(enumerate(source_chunks(graph)))[share]
     # One chunk is written while the next is searched, and no more than those two are in memory.
-    with ThreadPoolExecutor(1) as writer:
+    with ThreadPoolExecutor(thread_count()) as writer:
         writing: Iterator[None] = iter(())
         for done, (number, sources) in enumerate(chunks, start=1):
             wanted = [case for case in cases if not _is_whole(_chunk_path(bench, case, number))]

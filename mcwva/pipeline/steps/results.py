@@ -48,9 +48,8 @@ def results(bench: Workbench, case: Case) -> Output:
         study_tables.LINEAGE: [_lineage_row(bench, recipe, artifact) for recipe, artifact in members],
     }
     tables = {table: from_rows(table.all_columns, data) for table, data in rows.items()}
-    with connect() as sql:
-        # One thread sums in one order, so that equal inputs give equal bytes.
-        sql.execute("SET threads = 1")
+    # One thread sums in one order, so that equal inputs give equal bytes.
+    with connect(threads=1) as sql:
         sql.register("winds", tables[study_tables.WINDS])
         sql.register("possible_weather", _weather_table(bench))
         for table in _SQL_INPUTS:
