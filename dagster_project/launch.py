@@ -6,7 +6,7 @@ The work yields plain events, which `history.py` logs in a Dagster run.
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
@@ -19,7 +19,7 @@ from mcwva.errors import InputError, StoreError
 from mcwva.notes import Note
 from mcwva.pipeline.cases import LANDSCAPE, Case, study_cases
 from mcwva.pipeline.recipes import Recipes
-from mcwva.pipeline.stages import RESULTS, TREATMENT_PLANS, Stage
+from mcwva.pipeline.stages import RESULTS, TREATMENT_PLANS, WORST_CASES, Stage
 from mcwva.store import catalog
 from mcwva.store.artifacts import artifact_folder
 from mcwva.store.directory import DataDir
@@ -27,12 +27,15 @@ from mcwva.store.files import file_sha256
 from mcwva.study.loader import load_study
 from mcwva.study.model import Study
 from mcwva.text import sentence
+from mcwva.threads import thread_count
 
 if TYPE_CHECKING:
     from mcwva.pipeline.materialized import Materialized
     from mcwva.pipeline.schedule import Task
 
 REPORT = "report"
+# From this many worst cases on, a process for the solver repays its start.
+_MANY_CASES = 30
 
 
 @dataclass(frozen=True)
@@ -83,8 +86,22 @@ Events = Generator[Event, None, None]
 def run_study(request: Request, watcher: Watcher) -> StudyRun:
     """What the command does. A study that is current, and known to the run history, never starts Dagster."""
     data_dir = request.data_dir
-    with Recorder(request, watcher) as recorder:
-        recipes, current = prepare(request, watcher, recorder.start)
+    with Recorder(request, watcher) as recorder, ExitStack() as solver:
+
+        def start_processes(recipes: Recipes) -> None:
+            recorder.start()
+            if (
+                not request.dry_run
+                and thread_count() > 1
+                and len(recipes.missing(WORST_CASES)) >= _MANY_CASES
+            ):
+                # The kernels first, as Dagster needs the other core for about as long as they take to load.
+                import mcwva.pipeline.preflight  # noqa: F401
+                from mcwva.assessment.solver.milp import solver_beside
+
+                solver.enter_context(solver_beside())
+
+        recipes, current = prepare(request, watcher, start_processes)
         name = recipes.study.name
         if not request.dry_run:
             is_known = is_recorded(dagster_home(data_dir, watcher.note), data_dir, name)
@@ -96,7 +113,7 @@ def run_study(request: Request, watcher: Watcher) -> StudyRun:
 
 
 def prepare(
-    request: Request, watcher: Watcher, on_work: Callable[[], None] = lambda: None
+    request: Request, watcher: Watcher, on_work: Callable[[Recipes], None] = lambda recipes: None
 ) -> tuple[Recipes, bool]:
     """Check the inputs before anything is written, and list the study. Also says whether it is current."""
     recipes = Recipes(load_study(request.file), request.data_dir)
@@ -104,7 +121,7 @@ def prepare(
         # This checksums every input, so a missing file is found first.
         recipes.recipe(RESULTS, Case())
         if not (current := recipes.is_current(with_plans=request.with_plans)):
-            on_work()
+            on_work(recipes)
             _preflight(recipes, request, watcher)
     except InputError as error:
         raise InputError(f"{request.file}: {error}") from None

@@ -6,24 +6,22 @@ command does the work of the study's op, and relays each event to the job that r
 
 import gc
 import os
-import pickle
-import subprocess
 import sys
 import uuid
 from collections.abc import Callable
-from contextlib import closing, suppress
+from contextlib import ExitStack, closing
 from queue import SimpleQueue
 from threading import Thread
 from typing import TYPE_CHECKING, Any, Self
 
 from dagster_project.watcher import Watcher
+from mcwva.child import Child, Parent
 from mcwva.errors import StoreError, error_chain, was_interrupted
 from mcwva.notes import Note
 
 if TYPE_CHECKING:
     from dagster_project.launch import Events, Request
 
-_CHILD = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {0}; {0}.serve()"
 _KILLED = "The command was killed."
 
 
@@ -33,31 +31,22 @@ class Recorder:
     def __init__(self, request: "Request", watcher: Watcher) -> None:
         self.run_id = str(uuid.uuid4())
         self._request, self._watcher = request, watcher
-        self._child: subprocess.Popen[bytes] | None = None
+        self._child: Child | None = None
+        self._stack = ExitStack()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        if self._child:
-            self._child.kill()
-            with suppress(OSError), self._child:
-                pass
+        self._stack.close()
 
     def start(self) -> None:
         """Let Dagster load while the inputs are checked. It writes nothing until `record`."""
         # A program that has Dagster loaded already is better served by a thread.
         if not (self._child or self._request.dry_run or "dagster" in sys.modules):
-            self._child = subprocess.Popen(
-                [sys.executable, "-P", "-c", _CHILD.format(__name__)],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=None if self._request.verbose else subprocess.DEVNULL,
-                # Ctrl-C must reach only the command, which then has the run closed in order.
-                start_new_session=True,
-                creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+            self._child = self._stack.enter_context(
+                Child(record_for_parent, show_errors=self._request.verbose)
             )
-            self._send(sys.path)
 
     def record(self, events: "Events") -> None:
         """Do the work behind `events`. A history that cannot be written is a warning, and stops nothing."""
@@ -65,7 +54,7 @@ class Recorder:
         inbox: SimpleQueue[Any] = SimpleQueue()
         notes: list[Note] = []
         thread = Thread(target=_execute, args=[inbox.get, notes.append], daemon=True)
-        send = self._send if self._child else inbox.put
+        send = self._child.send if self._child else inbox.put
         if not self._child:
             thread.start()
         ending = None
@@ -80,45 +69,32 @@ class Recorder:
         finally:
             send(ending)
             if self._child:
-                reply = self._child.communicate()[0]
-                notes += pickle.loads(reply) if reply else [_unrecorded("its process ended early")]
+                try:
+                    notes += self._child.receive()
+                except ChildProcessError as error:
+                    notes.append(_unrecorded(f"its process ended with {error}"))
             else:
                 thread.join()
             for note in notes:
                 self._watcher.note(note)
 
-    def _send(self, message: object) -> None:
-        assert self._child and self._child.stdin
-        with suppress(OSError):
-            self._child.stdin.write(pickle.dumps(message))
-            self._child.stdin.flush()
 
-
-def serve() -> None:
-    """The child's side. A thread empties the pipe, so that the command never waits for Dagster."""
+def record_for_parent() -> None:
+    """The child's side."""
     gc.disable()
     # Arrow imports pandas whenever it can, which takes longer than drawing all the maps.
     sys.modules["pandas"] = None  # type: ignore[assignment]
-    inbox: SimpleQueue[Any] = SimpleQueue()
+    # Dagster would load SQLAlchemy only with its storage, when the command needs both cores.
+    import sqlalchemy.dialects.sqlite  # noqa: F401
 
-    def receive() -> None:
-        try:
-            while True:
-                inbox.put(pickle.load(sys.stdin.buffer))
-        except (EOFError, pickle.UnpicklingError):
-            inbox.put(_KILLED)
+    import dagster_project.jobs  # noqa: F401
 
-    with suppress(OSError), os.fdopen(os.dup(sys.stdout.fileno()), "wb") as reply:
-        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        import dagster_project.jobs  # noqa: F401
-
-        gc.freeze()
-        gc.set_threshold(50_000)
-        gc.enable()
-        Thread(target=receive, daemon=True).start()
-        notes: list[Note] = []
-        _execute(inbox.get, notes.append)
-        pickle.dump(notes, reply)
+    gc.freeze()
+    gc.set_threshold(50_000)
+    gc.enable()
+    parent, notes = Parent(on_end=lambda: _KILLED), list[Note]()
+    _execute(parent.receive, notes.append)
+    parent.send(notes)
     os._exit(0)
 
 

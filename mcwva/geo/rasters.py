@@ -82,7 +82,7 @@ def sample_raster(path: Path, grid: Grid, band: int = 1) -> FloatGrid:
 
 
 def read_window(
-    dataset: DatasetReader, band: int, window: Window, picked: Any = ...
+    dataset: DatasetReader, band: int, window: Window, picked: Any = ..., out: FloatGrid | None = None
 ) -> tuple[Any, FloatGrid, BoolGrid]:
     """A window's `picked` pixels as stored, after scale and offset, and which are not declared nodata."""
     stored, nodata = dataset.read(band, window=window)[picked], dataset.nodatavals[band - 1]
@@ -90,7 +90,7 @@ def read_window(
     if MaskFlags.per_dataset in dataset.mask_flag_enums[band - 1]:
         has_data &= dataset.read_masks(band, window=window)[picked] != 0
     with np.errstate(invalid="ignore", over="ignore"):
-        values = np.multiply(stored, dataset.scales[band - 1], dtype=np.float64)
+        values = np.multiply(stored, dataset.scales[band - 1], out, dtype=np.float64)
         values += dataset.offsets[band - 1]
     return stored, values, has_data
 
@@ -176,7 +176,7 @@ class Sampler:
         """The values at source cells, reading a bounded piece of the raster at a time."""
         if not 1 <= band <= self.dataset.count:
             raise InputError(f"{self.path}: there is no band {band}; the file has {self.dataset.count}.")
-        values = np.full(np.broadcast_shapes(rows.shape, cols.shape), np.nan)
+        values = np.empty(np.broadcast_shapes(rows.shape, cols.shape))
         with _reporting_damage(self.path), np.errstate(invalid="ignore"):
             self._fill(values, band, rows, cols)
         return values
@@ -184,6 +184,7 @@ class Sampler:
     def _fill(self, values: FloatGrid, band: int, rows: IntGrid, cols: IntGrid) -> None:
         row_ok, col_ok = (rows >= 0) & (rows < self.dataset.height), (cols >= 0) & (cols < self.dataset.width)
         if not (row_ok.any() and col_ok.any()):
+            values[...] = np.nan
             return
         top, bottom = int(rows[row_ok].min()), int(rows[row_ok].max())
         left, right = int(cols[col_ok].min()), int(cols[col_ok].max())
@@ -199,8 +200,8 @@ class Sampler:
         is_whole = np.array_equal(picked[0], np.arange(window.height)[:, None]) and np.array_equal(
             picked[1], np.arange(window.width)[None, :]
         )
-        stored, scaled, has_data = read_window(self.dataset, band, window, ... if is_whole else picked)
-        np.copyto(values, scaled, where=row_ok & col_ok & has_data & ~_is_filler(stored))
+        stored, _, has_data = read_window(self.dataset, band, window, ... if is_whole else picked, values)
+        values[~(row_ok & col_ok & has_data) | _is_filler(stored)] = np.nan
 
 
 def _index(position: FloatGrid) -> IntGrid:

@@ -5,6 +5,7 @@ The order follows from the stages' declarations alone. Threads suffice, as the k
 
 import time
 from collections.abc import Callable, Generator, Iterable
+from contextlib import suppress
 from functools import partial
 from itertools import groupby
 from threading import Condition, Thread
@@ -14,7 +15,7 @@ from mcwva.pipeline.cases import Case
 from mcwva.pipeline.materialize import materialize, step_of
 from mcwva.pipeline.materialized import Materialized
 from mcwva.pipeline.recipes import Recipes
-from mcwva.pipeline.stages import SOURCE_GRID_LOSSES, TREATMENT_PLANS, Stage
+from mcwva.pipeline.stages import LANDSCAPE_CELLS, SOURCE_GRID_LOSSES, TREATMENT_PLANS, Stage
 from mcwva.pipeline.workbench import Workbench
 from mcwva.threads import WORKER_NAME, thread_count
 from mcwva.units import GIB
@@ -69,13 +70,15 @@ def materialize_all(
     waiting: Callable[[Task, float], None],
 ) -> Generator[Materialized, None, None]:
     """Yields in the tasks' order, and tells `waiting` how far the next has come. The first failure ends all."""
-    board = _Board(recipes, tasks, run_id)
+    board, due = _Board(recipes, tasks, run_id), set(due)
     # Two threads that import one package by different routes can see it half made.
     for stage in {task.stage for task in due if task in tasks}:
         step_of(stage)
-    # A spare worker keeps the cores busy while one waits for a record that another is making.
-    count = min(thread_count() + (thread_count() > 1), _MOST_WORKERS)
-    workers = [Thread(target=board.work, name=WORKER_NAME, daemon=True) for _ in range(count)]
+    count = min(thread_count(), _MOST_WORKERS)
+    jobs: list[Callable[[], None]] = [board.work] * count
+    if count > 1 and (first := next((t for t in tasks if t in due and t.stage is SOURCE_GRID_LOSSES), None)):
+        jobs.append(partial(board.read_source_grid, first))
+    workers = [Thread(target=job, name=WORKER_NAME, daemon=True) for job in jobs]
     try:
         for worker in workers:
             worker.start()
@@ -100,6 +103,7 @@ class _Board:
         self.shares: dict[Task, float] = {}
         self._recipes, self._bench, self._run_id = recipes, Workbench(recipes), run_id
         self._waiting = dict(tasks)
+        self._budget_bytes = min(SHARED_BYTES, recipes.study.limits.memory_gib * GIB / 2)
         self._running_bytes: dict[Task, float] = {}
         self._failure: BaseException | None = None
         self._changed = Condition()
@@ -116,6 +120,18 @@ class _Board:
                         self._changed.notify_all()
         except BaseException as error:
             self.stop(error)
+
+    def read_source_grid(self, task: Task) -> None:
+        """Ahead of its task, since until the search ends a scenario is a chain that leaves a core half idle."""
+        from mcwva.pipeline.steps.given_fires import source_scenario
+
+        landscape = Task(LANDSCAPE_CELLS, task.partition.only(LANDSCAPE_CELLS.partition))
+        # The task will meet any fault again, and tell of it.
+        with suppress(BaseException):
+            while landscape not in self.done:
+                self.wait_for(landscape)
+            if self._grid_bytes(task) <= self._budget_bytes / 2:
+                source_scenario(Workbench(self._recipes), task.partition)
 
     def wait_for(self, task: Task) -> None:
         with self._changed:
@@ -134,7 +150,6 @@ class _Board:
             raise InterruptedError
 
     def _take(self) -> Task | None:
-        budget_bytes = min(SHARED_BYTES, self._recipes.study.limits.memory_gib * GIB / 2)
         with self._changed:
             while self._waiting and not self._failure:
                 ready = (task for task, reads in self._waiting.items() if all(r in self.done for r in reads))
@@ -142,7 +157,7 @@ class _Board:
                     size_bytes = self._size_bytes(task)
                     if (
                         not self._running_bytes
-                        or size_bytes + sum(self._running_bytes.values()) <= budget_bytes
+                        or size_bytes + sum(self._running_bytes.values()) <= self._budget_bytes
                     ):
                         self._running_bytes[task] = size_bytes
                         del self._waiting[task]
@@ -160,10 +175,13 @@ class _Board:
         if not inputs or task.stage is TREATMENT_PLANS:
             return float("inf")
         rows = sum(file.rows for artifact in inputs for file in artifact.manifest.files)
+        return _BYTES_PER_ROW * rows + self._grid_bytes(task)
+
+    def _grid_bytes(self, task: Task) -> float:
         grid = self._bench.grid(task.partition)
         size_m = task.stage is SOURCE_GRID_LOSSES and self._bench.landscape(task.partition).source_cell_size_m
         cells = grid.cell_count * (grid.cell_size_m / (size_m or grid.cell_size_m)) ** 2
-        return _BYTES_PER_ROW * rows + _BYTES_PER_CELL * cells
+        return _BYTES_PER_CELL * cells
 
 
 def _inputs(recipes: Recipes, task: Task) -> Iterable[tuple[Stage, Case]]:

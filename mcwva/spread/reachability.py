@@ -78,9 +78,8 @@ def find_footprints(
     count, nor the other sources, nor the other durations. While it works, this takes a little over
     twice the memory of its result: pass the chunks of `source_chunks` in turn for a large landscape.
     """
-    cells = checked_sources(graph, np.flatnonzero(graph.ignitable) if sources is None else sources)
-    order = _search_order(cells, graph.grid.cols)
-    return FireSearch(graph).in_order(durations_min, cells, np.arange(len(cells) + 1), cells, order, progress)
+    sources = np.flatnonzero(graph.ignitable) if sources is None else sources
+    return FireSearch(graph).from_neighbours(durations_min, sources, progress)
 
 
 class FireSearch:
@@ -92,6 +91,14 @@ class FireSearch:
         self._edges = graph.edges
         self._narrowed: dict[tuple[float, int], Edges] = {}
         self._idle_workspaces = [] if workspaces is None else workspaces
+
+    def from_neighbours(
+        self, durations_min: Sequence[float], sources: IntVector, progress: Progress = no_progress
+    ) -> list[Footprints]:
+        """`find_footprints`, for ignitable cells that lie together."""
+        cells = checked_sources(self.graph, sources)
+        order = _search_order(cells, self.graph.grid.cols)
+        return self.in_order(durations_min, cells, np.arange(len(cells) + 1), cells, order, progress)
 
     def from_cells(
         self, durations_min: Sequence[float], cells: IntVector, progress: Progress = no_progress

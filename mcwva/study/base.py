@@ -12,7 +12,7 @@ MAX_NAME_LENGTH = 64
 class Settings(BaseModel):
     """A frozen block of a study file that refuses unknown keys."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
 def _resolve(path: Path, info: ValidationInfo) -> Path:

@@ -1,7 +1,6 @@
 """Whatever stops the search early, the value is attained and the bound holds."""
 
 import math
-import pickle
 import signal
 import subprocess
 import sys
@@ -16,6 +15,7 @@ from scipy.sparse import csr_array
 from mcwva.assessment.coverage import max_coverage
 from mcwva.assessment.solver import milp, solve
 from mcwva.assessment.solver.scale import Goal
+from mcwva.child import Child
 from tests.assessment.cases import brute_force, covered_value
 
 # Scattered targets leave a wide gap between the relaxation and the optimum.
@@ -112,7 +112,7 @@ def test_a_child_process_gives_the_same_sites(children, monkeypatch):
     here = max_coverage(csr_array(REACH), np.ones(70), 4)
     monkeypatch.setattr(milp, "QUICK_S", 0)
     there = max_coverage(csr_array(REACH), np.ones(70), 4)
-    assert children[-1].returncode == 0
+    assert children[-1].returncode is not None
     assert (there.sites.tolist(), there.status) == (here.sites.tolist(), "optimal")
 
 
@@ -137,19 +137,45 @@ def test_ctrl_c_stops_a_long_solve(children):
 
 
 def test_a_child_that_fails_is_reported(monkeypatch):
-    monkeypatch.setattr(milp, "_CHILD", "raise MemoryError")
+    monkeypatch.setattr("mcwva.child._PROGRAM", "raise MemoryError")
     with pytest.raises(RuntimeError, match="exit code 1: MemoryError"):
         milp.solve_model(endless_model(), Goal(20, 0.0, time.monotonic() + 60, whole=True))
 
 
 def test_a_child_ends_when_its_parent_is_gone():
-    request = (endless_model(), Goal(20, 0.0, 0.0, whole=True), time.time() + 600)
-    command = [sys.executable, "-c", milp._CHILD.format(milp.__name__)]
-    # The input closes after the request, as it does when the parent is killed.
-    child = subprocess.run(
-        command, input=pickle.dumps(sys.path) + pickle.dumps(request), capture_output=True, timeout=120
-    )
-    assert (child.returncode, child.stdout, child.stderr) == (1, b"", b"")
+    with Child(milp.solve_for_parent) as child:
+        assert child.receive(120)
+        child.send((endless_model(), Goal(20, 0.0, 0.0, whole=True), time.time() + 600))
+        # The input closes, as it does when the parent is killed.
+        child.process.stdin.close()
+        with pytest.raises(ChildProcessError, match="exit code 1"):
+            child.receive(120)
+
+
+def test_a_solver_beside_takes_model_after_model_to_the_same_sites(children, monkeypatch):
+    def solved():
+        found = [max_coverage(csr_array(REACH), FRACTIONS, budget) for budget in (1, 2, 3, 4)]
+        return [(best.sites.tolist(), best.value, best.status) for best in found]
+
+    here = solved()
+    monkeypatch.setattr(milp, "_solve", None)
+    monkeypatch.delitem(sys.modules, "cvxpy")
+    with milp.solver_beside():
+        assert solved() == here
+    assert [child.returncode is not None for child in children] == [True]
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_tiny_models_leave_nothing_in_the_problem_that_they_share(seed):
+    random = np.random.default_rng(seed)
+    for shape in (milp.TINY_SHAPE, random.integers(1, np.add(milp.TINY_SHAPE, 2))):
+        reach, weights = random.random(shape) < 0.3, random.random(shape[1])
+        budget = int(random.integers(1, min(3, shape[0]) + 1))
+        model = milp.Model(csr_array(reach), weights, budget, start=np.arange(1))
+        answer = milp.solve_model(model, Goal(budget, 0.0, time.monotonic() + 60, whole=False))
+        assert len(answer.chosen) <= budget
+        best = pytest.approx(brute_force(reach, weights, budget), abs=1e-6)
+        assert (covered_value(reach, weights, answer.chosen), answer.bound) == (best, best)
 
 
 def test_threads_may_solve_at_once():

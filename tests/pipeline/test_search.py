@@ -24,11 +24,13 @@ HASHES = "SELECT content_hash FROM lineage WHERE stage IN ('reachability', 'wors
 @pytest.fixture
 def searches(monkeypatch):
     """Splits the tiny landscape into chunks, and records the durations of each search."""
-    calls, find, split = [], step.find_footprints, step.source_chunks
+    calls, find, split = [], step.FireSearch.from_neighbours, step.source_chunks
     monkeypatch.setattr(
         step, "source_chunks", lambda graph: [split(graph)[0][i::CHUNKS] for i in range(CHUNKS)]
     )
-    monkeypatch.setattr(step, "find_footprints", lambda *args: calls.append(args[1]) or find(*args))
+    monkeypatch.setattr(
+        step.FireSearch, "from_neighbours", lambda *args: calls.append(args[1]) or find(*args)
+    )
     return calls
 
 

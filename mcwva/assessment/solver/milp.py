@@ -6,14 +6,15 @@ small model, and only for a moment; any other goes to a child process, which can
 
 import math
 import os
-import pickle
-import subprocess
 import sys
 import threading
 import time
 import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache
+from queue import Empty
 from typing import Any
 
 import numpy as np
@@ -21,6 +22,7 @@ import numpy as np
 from mcwva.arrays import FloatVector, IntVector
 from mcwva.assessment.formulation import covering_problem
 from mcwva.assessment.solver.scale import ROUNDING, Goal
+from mcwva.child import Child, Parent
 
 QUICK_NONZEROS = 60_000
 QUICK_S = 1.5
@@ -34,9 +36,9 @@ HANDOVER_S_PER_NONZERO = 1e-6
 # With more targets than this, the first linear programme is solved far sooner by interior point.
 INTERIOR_POINT_TARGETS = 3_000
 FEASIBLE = 2  # HiGHS's kSolutionStatusFeasible
-_CHILD = "import pickle, sys; sys.path[:] = pickle.load(sys.stdin.buffer); import {0}; {0}.serve()"
 # CVXPY's counter of expressions, the tiny problem and the filter of warnings are not for two threads at once.
-_IN_PROCESS = threading.Lock()
+_QUICK_TURN = threading.Lock()
+_beside: list["_HighsProcess"] = []
 
 
 @dataclass(frozen=True)
@@ -65,8 +67,26 @@ class HighsResult:
 
 def load_solver() -> None:
     """Import CVXPY, which takes seconds that no time limit should be charged for."""
-    import cvxpy  # noqa: F401
-    import highspy  # noqa: F401
+    with _QUICK_TURN:
+        if _beside:
+            _beside[-1].wait_until_loaded()
+        else:
+            import cvxpy  # noqa: F401
+            import highspy  # noqa: F401
+
+
+@contextmanager
+def solver_beside() -> Iterator[None]:
+    """Has a child take the small models too. CVXPY holds the GIL, so many of them would hold up other threads."""
+    if "cvxpy" in sys.modules:
+        yield
+        return
+    with _HighsProcess() as child:
+        _beside.append(child)
+        try:
+            yield
+        finally:
+            _beside.remove(child)
 
 
 def solve_model(model: Model, goal: Goal) -> HighsResult:
@@ -74,16 +94,16 @@ def solve_model(model: Model, goal: Goal) -> HighsResult:
     quick = HighsResult()
     if model.reach.nnz <= QUICK_NONZEROS:
         asked = time.monotonic()
-        with _IN_PROCESS:
+        with _QUICK_TURN:
             # The wait for another thread's model is not charged.
             quick_goal = replace(goal, deadline=time.monotonic() + min(goal.deadline - asked, QUICK_S))
-            quick = _solve(model, quick_goal)
+            quick = _beside[-1].solve(model, quick_goal) if _beside else _solve(model, quick_goal)
         if not quick_goal.is_late():
             return quick
     if goal.is_late():
         return quick
     # The child repeats the same search, so the answer does not depend on where it was found.
-    longer = _solve_in_child(model, goal)
+    longer = _solve_stoppably(model, goal)
     return HighsResult(max(longer.chosen, quick.chosen, key=model.value), min(longer.bound, quick.bound))
 
 
@@ -143,42 +163,42 @@ def _options(model: Model, goal: Goal) -> dict[str, Any]:
     return options
 
 
-def _solve_in_child(model: Model, goal: Goal) -> HighsResult:
-    seconds = goal.deadline - time.monotonic()
+def _solve_stoppably(model: Model, goal: Goal) -> HighsResult:
     handover_s = HANDOVER_S + HANDOVER_S_PER_NONZERO * model.reach.nnz
-    request = pickle.dumps(sys.path) + pickle.dumps((model, goal, time.time() + seconds - handover_s))
-    command = [sys.executable, "-P", "-c", _CHILD.format(__name__)]
-    pipe = subprocess.PIPE
-    with subprocess.Popen(command, stdin=pipe, stdout=pipe, stderr=pipe) as child:
-        assert child.stdin is not None
-        # `communicate` closes the child's input. This copy holds it open for as long as this process lives.
-        lifeline = os.dup(child.stdin.fileno())
+    with _HighsProcess() as child:
         try:
-            reply, complaint = child.communicate(request, timeout=min(seconds, 1e6))
-        except subprocess.TimeoutExpired:
+            return child.solve(model, replace(goal, deadline=goal.deadline - handover_s), goal.deadline)
+        except Empty:
             return HighsResult()
-        finally:
-            child.kill()
-            os.close(lifeline)
-    if child.returncode:
-        cause = complaint.decode(errors="replace").strip().rpartition("\n")[2] or "is memory short?"
-        raise RuntimeError(f"HiGHS stopped with exit code {child.returncode}: {cause}")
-    return pickle.loads(reply)
 
 
-def serve() -> None:
-    """The child's side: read a model, solve it, write the answer."""
-    model, goal, wall_deadline = pickle.load(sys.stdin.buffer)
-    load_solver()  # On Windows, a library can hang while it loads if another thread is reading the input.
-    threading.Thread(target=_end_with_parent, daemon=True).start()
-    goal = replace(goal, deadline=time.monotonic() + wall_deadline - time.time())
-    # Whatever HiGHS prints must stay out of the reply.
-    with os.fdopen(os.dup(sys.stdout.fileno()), "wb") as reply:
-        os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
-        pickle.dump(_solve(model, goal), reply)
+class _HighsProcess(Child):
+    """Solves one model after another. Its methods raise queue.Empty at the reading `until` of the clock."""
+
+    def __init__(self) -> None:
+        super().__init__(solve_for_parent)
+        self._is_loaded = False
+
+    def wait_until_loaded(self, until: float = math.inf) -> None:
+        self._is_loaded = self._is_loaded or self._reply(until)
+
+    def solve(self, model: Model, goal: Goal, until: float = math.inf) -> HighsResult:
+        self.wait_until_loaded(until)
+        # Only the wall clock is sure to read the same in both processes.
+        self.send((model, goal, time.time() + goal.deadline - time.monotonic()))
+        return self._reply(until)
+
+    def _reply(self, until: float) -> Any:
+        try:
+            return self.receive(until - time.monotonic())
+        except ChildProcessError as error:
+            raise RuntimeError(f"HiGHS stopped with {error}") from None
 
 
-def _end_with_parent() -> None:
-    """The input ends only when the parent does, however it ends."""
-    os.read(sys.stdin.fileno(), 1)
-    os._exit(1)
+def solve_for_parent() -> None:
+    """The child's side. It ends when its parent does, even in the middle of a solve."""
+    load_solver()
+    parent = Parent(on_end=lambda: os._exit(1))
+    parent.send(True)
+    for model, goal, wall_deadline in iter(parent.receive, None):
+        parent.send(_solve(model, replace(goal, deadline=time.monotonic() + wall_deadline - time.time())))

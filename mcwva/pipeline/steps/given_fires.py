@@ -72,7 +72,7 @@ def named_fires(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case,
 def source_grid_losses(bench: Workbench, cases: Sequence[Case]) -> Iterator[tuple[Case, Output]]:
     notes: tuple[Note, ...] = ()
     try:
-        source = _source_scenario(bench, cases[0])
+        source = source_scenario(bench, cases[0])
     except InputError as error:
         said = f"The worst fires were not burned again on the source's grid, so coarse cells may mislead: {error}"
         source, notes = None, (Note(said, warning=True),)
@@ -84,12 +84,12 @@ def source_grid_losses(bench: Workbench, cases: Sequence[Case]) -> Iterator[tupl
 
 
 @dataclass(frozen=True)
-class _SourceScenario:
+class SourceScenario:
     graph: SpreadGraph
     targets: Targets
 
 
-def _source_scenario(bench: Workbench, case: Case) -> _SourceScenario | None:
+def source_scenario(bench: Workbench, case: Case) -> SourceScenario | None:
     """None where the cells are the source's own."""
     coarse = bench.landscape(case)
     if coarse.source_cell_size_m is None:
@@ -100,7 +100,7 @@ def _source_scenario(bench: Workbench, case: Case) -> _SourceScenario | None:
     spec = on_source_grid(bench.study.landscape(case.landscape), coarse.source_cell_size_m)
     study = bench.study.model_copy(update={"landscapes": (spec,)})
 
-    def prepare() -> _SourceScenario:
+    def prepare() -> SourceScenario:
         landscape = bench.derived(
             [LANDSCAPE_CELLS], case, _BYTES_PER_CELL * cell_count, lambda: study_landscape(spec)
         )
@@ -108,13 +108,13 @@ def _source_scenario(bench: Workbench, case: Case) -> _SourceScenario | None:
         treated = treated_cells(treatment, landscape.grid).cells if treatment else None
         behavior = scenario_behavior(study, case, landscape, treated)
         targets = build_targets(read_values(spec.values, landscape), landscape.grid, behavior.flame_length_m)
-        return _SourceScenario(scenario_graph(study, case, landscape, treated, behavior), targets)
+        return SourceScenario(scenario_graph(study, case, landscape, treated, behavior), targets)
 
     size_bytes = (4 * study.spread.directions + 16) * cell_count
     return bench.derived([SPREAD_EDGES, CELL_VALUES], case, size_bytes, prepare)
 
 
-def _losses(bench: Workbench, cases: Sequence[Case], source: _SourceScenario) -> Iterator[float]:
+def _losses(bench: Workbench, cases: Sequence[Case], source: SourceScenario) -> Iterator[float]:
     graph, targets = source.graph, source.targets
     places = (_same_places(bench.sites(case), bench.grid(case), graph.grid) for case in cases)
     ignited = (sites[graph.ignitable.flat[sites]] for sites in places)

@@ -15,7 +15,7 @@ from mcwva.pipeline.stages import REACHABILITY
 from mcwva.pipeline.steps import bounded
 from mcwva.pipeline.workbench import Output, Workbench
 from mcwva.spread.footprints import Footprints
-from mcwva.spread.reachability import find_footprints, source_chunks
+from mcwva.spread.reachability import FireSearch, source_chunks
 from mcwva.store.files import replacing
 from mcwva.store.parquet import row_count
 from mcwva.store.runs import write_runs
@@ -63,14 +63,14 @@ def _search(bench: Workbench, cases: Sequence[Case], share: slice) -> int:
     if not cases:
         return 0
     graph = bench.graph(cases[0])
-    chunks = list(enumerate(source_chunks(graph)))[share]
+    chunks, search = list(enumerate(source_chunks(graph)))[share], FireSearch(graph)
     # One chunk is written while the next is searched, and no more than those two are in memory.
     with ThreadPoolExecutor(thread_count()) as writer:
         writing: Iterator[None] = iter(())
         for done, (number, sources) in enumerate(chunks, start=1):
             wanted = [case for case in cases if not _is_whole(_chunk_path(bench, case, number))]
             if wanted:
-                found = find_footprints(graph, [case.duration_min for case in wanted], sources)
+                found = search.from_neighbours([case.duration_min for case in wanted], sources)
                 list(writing)
                 writing = writer.map(
                     _write_chunk, [_chunk_path(bench, case, number) for case in wanted], found
