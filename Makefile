@@ -3,13 +3,16 @@ EXTRAS ?= dev
 BIN := .venv/bin
 READY := .venv/.ready-$(EXTRAS)
 
-.PHONY: demo test lint format docs benchmarks pins venv
+.PHONY: demo test test-slow lint format docs benchmarks pins venv
 
 demo: $(READY)
 	@$(BIN)/mcwva demo
 
 test: $(READY)
-	$(BIN)/pytest -n auto --maxprocesses 4
+	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+
+test-slow: $(READY)
+	$(BIN)/pytest -n auto --maxprocesses 4 -m slow
 
 lint: $(READY)
 	$(BIN)/ruff check .
@@ -34,6 +37,7 @@ $(READY): pyproject.toml requirements.txt
 	@echo "Installing mcwva into .venv. This takes a minute or two, once."
 	@$(PYTHON) -m venv .venv
 	@$(BIN)/pip install --quiet --constraint requirements.txt --editable ".[$(EXTRAS)]"
+	@$(BIN)/python -m compileall -q mcwva dagster_project
 	@touch $@
 
 pins:

@@ -135,14 +135,14 @@ def study_events(
     recipes: Recipes, request: Request, run_id: str, watcher: Watcher, scenario: str | None = None
 ) -> Events:
     """Compute what is missing, and publish. Of runs that take a scenario each, the last to end does the rest."""
-    from mcwva.store.database import empty_database
+    from mcwva.store.database import write_empty_database
 
     study, data_dir = recipes.study, recipes.data_dir
     # The choice of search changes what the assets depend on, so their definitions must learn of it first.
     for landscape in filter(recipes.is_bounded, study_cases(study, LANDSCAPE)):
         recipes.record_search(landscape)
     begun = Begun(study, asset_versions(recipes))
-    with data_dir.writing():
+    with data_dir.writing() as staging:
         if scenario:
             yield begun
             yield from _partitions(recipes, request, run_id, watcher, scenario)
@@ -153,7 +153,7 @@ def study_events(
         watcher.phase("Checks and database", 0, 1)
         with ThreadPoolExecutor(1) as idle_core:
             if not data_dir.database.exists():
-                idle_core.submit(empty_database)
+                idle_core.submit(write_empty_database, staging / "empty.duckdb")
             yield from checked_results(recipes, run_id, watcher)
         yield write_database(data_dir, watcher)
         watcher.phase("Checks and database", 1, 1)

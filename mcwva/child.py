@@ -8,7 +8,6 @@ import os
 import pickle
 import subprocess
 import sys
-import tempfile
 from collections.abc import Callable
 from contextlib import suppress
 from queue import SimpleQueue
@@ -25,18 +24,20 @@ class Child:
     """The parent's side. `main` is a function of a module, and calls `Parent`. Leaving a `with` block kills it."""
 
     def __init__(self, main: Callable[[], None], *, show_errors: bool = False) -> None:
-        self._errors = tempfile.TemporaryFile()  # noqa: SIM115 (closed on exit)
         self.process = subprocess.Popen(
             [sys.executable, "-P", "-c", _PROGRAM.format(main.__module__, main.__name__)],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
-            stderr=None if show_errors else self._errors,
+            stderr=None if show_errors else subprocess.PIPE,
             # Ctrl-C must reach only the parent, which then ends the child in order.
             start_new_session=True,
             creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
         )
         assert self.process.stdin and self.process.stdout
         self._outgoing, self._inbox = self.process.stdin, _read_ahead(self.process.stdout, lambda: _ENDED)
+        self._last_error = ""
+        self._error_reader = Thread(target=self._read_errors, daemon=True)
+        self._error_reader.start()
         self.send(sys.path)
 
     def __enter__(self) -> Self:
@@ -45,8 +46,8 @@ class Child:
     def __exit__(self, *_: object) -> None:
         self.process.kill()
         self.process.wait()
-        with suppress(OSError), self._errors, self._outgoing:
-            pass
+        with suppress(OSError):
+            self._outgoing.close()
 
     def send(self, message: object) -> None:
         _write(self._outgoing, message)
@@ -57,11 +58,14 @@ class Child:
         if message is not _ENDED:
             return message
         self._inbox.put(_ENDED)
-        code, last_words = self.process.wait(), ""
-        with suppress(ValueError):
-            self._errors.seek(0)
-            last_words = self._errors.read().decode(errors="replace").strip().rpartition("\n")[2]
-        raise ChildProcessError(f"exit code {code}: {last_words or 'is memory short?'}")
+        self._error_reader.join()
+        raise ChildProcessError(f"exit code {self.process.wait()}: {self._last_error or 'is memory short?'}")
+
+    def _read_errors(self) -> None:
+        if self.process.stderr:
+            with self.process.stderr as lines:
+                for line in lines:
+                    self._last_error = line.decode(errors="replace").strip() or self._last_error
 
 
 class Parent:

@@ -74,20 +74,23 @@ def write_study(folder, landscape=None, **settings):
     return path
 
 
-def run_stages(study_file, folder, with_plans=False):
+def run_stages(study_file, folder, with_plans=False, with_database=True):
     """Call what the assets call, without the seconds that Dagster adds. Returns the artifacts computed by stage."""
     data_dir = DataDir.at(folder)
     recipes = Recipes(load_study(study_file), data_dir)
     catalog.register(data_dir, recipes.study.name, study_file)
-    computed = {
-        stage.name: sum(
-            materialize(recipes, stage, partition).computed for partition in recipes.partitions(stage)
-        )
-        for stage in recipes.stages()
-        if with_plans or stage is not TREATMENT_PLANS
-    }
+    with data_dir.writing() as staging:
+        computed = {
+            stage.name: sum(
+                materialize(recipes, stage, partition, staging=staging).computed
+                for partition in recipes.partitions(stage)
+            )
+            for stage in recipes.stages()
+            if with_plans or stage is not TREATMENT_PLANS
+        }
     assert not any(approve(Workbench(recipes)).values())
-    publish(data_dir)
+    if with_database:
+        publish(data_dir)
     return {name: count for name, count in computed.items() if count}
 
 

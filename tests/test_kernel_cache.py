@@ -2,11 +2,14 @@ import os
 import subprocess
 import sys
 
+import pytest
+
 from tests.studies import CHECKOUT, command_environment
 
 KERNEL = "from mcwva.kernel_cache import cached_kernel\n{}\n@cached_kernel()\ndef {}():\n    return {}\n"
 
 
+@pytest.mark.slow
 def test_a_kernel_follows_a_change_to_one_that_it_calls_in_another_file(tmp_path):
     package = tmp_path / "kernels"
     package.mkdir()

@@ -48,6 +48,12 @@ def read_at_risk(spec: LandscapeSpec, landscape: Landscape) -> tuple[CellValues,
     return replace(values, notes=(*values.notes, *likelihood.notes)), likelihood.weight
 
 
+def source_cell_count(landscape: Landscape) -> float:
+    """How many of the source's own cells the landscape covers."""
+    grid = landscape.grid
+    return grid.cell_count * (grid.cell_size_m / (landscape.source_cell_size_m or grid.cell_size_m)) ** 2
+
+
 def on_source_grid(spec: LandscapeSpec, source_cell_size_m: float) -> LandscapeSpec:
     """The settings of a coarsened landscape for its source's own cells, with losses in the same unit."""
     assert spec.cell_size_m is not None

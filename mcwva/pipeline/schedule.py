@@ -15,7 +15,9 @@ from mcwva.pipeline.cases import Case
 from mcwva.pipeline.materialize import materialize, step_of
 from mcwva.pipeline.materialized import Materialized
 from mcwva.pipeline.recipes import Recipes
+from mcwva.pipeline.scenarios import source_cell_count
 from mcwva.pipeline.stages import LANDSCAPE_CELLS, SOURCE_GRID_LOSSES, TREATMENT_PLANS, Stage
+from mcwva.pipeline.steps.given_fires import source_scenario
 from mcwva.pipeline.workbench import Workbench
 from mcwva.threads import WORKER_NAME, thread_count
 from mcwva.units import GIB
@@ -123,8 +125,6 @@ class _Board:
 
     def read_source_grid(self, task: Task) -> None:
         """Ahead of its task, since until the search ends a scenario is a chain that leaves a core half idle."""
-        from mcwva.pipeline.steps.given_fires import source_scenario
-
         landscape = Task(LANDSCAPE_CELLS, task.partition.only(LANDSCAPE_CELLS.partition))
         # The task will meet any fault again, and tell of it.
         with suppress(BaseException):
@@ -178,10 +178,9 @@ class _Board:
         return _BYTES_PER_ROW * rows + self._grid_bytes(task)
 
     def _grid_bytes(self, task: Task) -> float:
-        grid = self._bench.grid(task.partition)
-        size_m = task.stage is SOURCE_GRID_LOSSES and self._bench.landscape(task.partition).source_cell_size_m
-        cells = grid.cell_count * (grid.cell_size_m / (size_m or grid.cell_size_m)) ** 2
-        return _BYTES_PER_CELL * cells
+        if task.stage is SOURCE_GRID_LOSSES:
+            return _BYTES_PER_CELL * source_cell_count(self._bench.landscape(task.partition))
+        return _BYTES_PER_CELL * self._bench.grid(task.partition).cell_count
 
 
 def _inputs(recipes: Recipes, task: Task) -> Iterable[tuple[Stage, Case]]:

@@ -69,18 +69,20 @@ class Workbench:
     def grid(self, case: Case) -> Grid:
         artifact = self.artifact(stages.LANDSCAPE_CELLS, case)
         return _CACHE.get(
-            f"grid {artifact.manifest.artifact_id}", 1 << 16, lambda: records.read_grid(artifact)
+            f"grid {artifact.manifest.artifact_id}", 1 << 16, lambda: records.stored_grid(artifact)
         )
 
     def landscape(self, case: Case) -> Landscape:
         """The landscape before any treatment."""
-        return self._load(stages.LANDSCAPE_CELLS, case, lambda artifact, _: records.read_landscape(artifact))
+        return self._load(
+            stages.LANDSCAPE_CELLS, case, lambda artifact, _: records.stored_landscape(artifact)
+        )
 
     def values(self, case: Case) -> CellValues:
         return self._load(
             stages.CELL_VALUES,
             case,
-            lambda artifact, grid: records.read_values(partial(read_table, artifact), grid),
+            lambda artifact, grid: records.stored_values(partial(read_table, artifact), grid),
         )
 
     def likelihood(self, case: Case) -> FloatVector | None:
@@ -123,12 +125,12 @@ class Workbench:
         return records.mask(self.grid(case), data)
 
     def behavior(self, case: Case) -> FireBehavior:
-        return self._load(stages.FIRE_BEHAVIOR, case, records.read_behavior)
+        return self._load(stages.FIRE_BEHAVIOR, case, records.stored_behavior)
 
     def graph(self, case: Case) -> SpreadGraph:
         steps = neighbourhood(self.study.spread.directions)
         return self._load(
-            stages.SPREAD_EDGES, case, lambda artifact, grid: records.read_graph(artifact, grid, steps)
+            stages.SPREAD_EDGES, case, lambda artifact, grid: records.stored_graph(artifact, grid, steps)
         )
 
     def footprints(self, case: Case) -> Footprints:

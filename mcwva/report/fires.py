@@ -126,7 +126,7 @@ def burn(study: PublishedStudy, case: Row, sites: IntVector) -> FloatGrid:
 def read_targets(study: PublishedStudy, landscape: str, treatment: str, wind: str) -> Targets:
     """What a scenario's fires can destroy, by the study's own rules of distance and flame length."""
     grid = study.grids[landscape]
-    values = records.read_values(lambda table: study.table(table.name, landscape=landscape), grid)
+    values = records.stored_values(lambda table: study.table(table.name, landscape=landscape), grid)
     flames_m = study.layer(
         "fire_behavior", "flame_length_m", landscape=landscape, treatment=treatment, wind=wind
     )

@@ -13,7 +13,6 @@ import pyarrow as pa
 
 from mcwva.arrays import BoolGrid, FloatGrid
 from mcwva.errors import InputError, StoreError
-from mcwva.grid import Grid
 from mcwva.store import records
 from mcwva.store.catalog import slug
 from mcwva.store.damage import StoreWarning
@@ -40,7 +39,7 @@ class PublishedStudy:
         self.landscapes: dict[str, Row] = {item["name"]: item for item in self.settings["landscapes"]}
         # FlamMap's grids have a label but no settings.
         self.winds: dict[str, Row] = {Wind(**item).label: item for item in self.settings["winds"]}
-        self.grids = {row["landscape"]: _grid(row) for row in self.rows("landscapes")}
+        self.grids = {row["landscape"]: records.grid_of(row) for row in self.rows("landscapes")}
 
     def table(self, relation: str, columns: str = "*", order: str = "", **selection: Any) -> pa.Table:
         """`relation`, `columns` and `order` are SQL, and never the user's text."""
@@ -104,8 +103,3 @@ def open_study(name: str, data_dir: Path) -> Iterator[PublishedStudy]:
                 remedy = f"Give the study's name, not its file. {remedy}"
             raise InputError(f"{data_dir}: no study named {name!r} has results here. {remedy}.")
         yield PublishedStudy(database, name)
-
-
-def _grid(row: Row) -> Grid:
-    placement = (row[key] for key in ("cell_size_m", "west", "north", "crs_wkt", "metres_per_unit"))
-    return Grid(row["grid_rows"], row["grid_cols"], *placement)

@@ -1,13 +1,12 @@
 """Writing studies into a database file, from the artifacts that the catalog points to."""
 
 import glob
-import tempfile
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, suppress
 from dataclasses import asdict, dataclass, field
 from datetime import UTC
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 
 import duckdb
@@ -26,6 +25,8 @@ from mcwva.store.study_tables import LINEAGE
 from mcwva.threads import thread_count
 
 Cursor = duckdb.DuckDBPyConnection
+_HELD_STUDIES = "SELECT study FROM studies UNION SELECT study FROM damage"
+_empty_files: list[bytes] = []
 
 
 @dataclass
@@ -41,7 +42,7 @@ def write_studies(
 ) -> WrittenStudies:
     """Make the file at `path` hold the `changed` studies as they are now, and none of the `removed` slugs."""
     if not path.exists():
-        path.write_bytes(empty_database())
+        write_empty_database(path)
     # Tables are written side by side, which takes a quarter less work than splitting each over threads.
     with ExitStack() as stack, connect(threads=1) as sql:
         _attach_draft(sql, path)
@@ -57,19 +58,20 @@ def write_studies(
     return written
 
 
-@cache
-def empty_database() -> bytes:
-    """A file with every relation and no rows. Making it takes longer than publishing a small study."""
-    with tempfile.TemporaryDirectory() as folder:
-        with connect(threads=1) as sql:
-            _attach_draft(sql, path := Path(folder, "empty.duckdb"))
-            sql.execute("BEGIN; CREATE SCHEMA parts")
-            for table in tables.PUBLISHED:
-                _create(sql, table)
-            for script in sorted((bundled_path("sql") / "views").glob("*.sql")):
-                sql.execute(script.read_text("utf-8"))
-            sql.execute("COMMIT; CHECKPOINT mcwva")
-        return path.read_bytes()
+def write_empty_database(path: Path) -> None:
+    """Every relation and no rows. Declaring them takes longer than publishing a small study, so it is done once."""
+    if _empty_files:
+        path.write_bytes(_empty_files[0])
+        return
+    with connect(threads=1) as sql:
+        _attach_draft(sql, path)
+        sql.execute("BEGIN; CREATE SCHEMA parts")
+        for table in tables.PUBLISHED:
+            _create(sql, table)
+        for script in sorted((bundled_path("sql") / "views").glob("*.sql")):
+            sql.execute(script.read_text("utf-8"))
+        sql.execute("COMMIT; CHECKPOINT mcwva")
+    _empty_files.append(path.read_bytes())
 
 
 def _attach_draft(sql: Cursor, path: Path) -> None:
@@ -94,12 +96,12 @@ class _Writer:
             "SELECT database_name, schema_name, view_name FROM duckdb_views() WHERE schema_name = 'parts'"
         )
         self.relations = {".".join(row) for row in sql.execute(query).fetchall()}
+        self.held = [study for (study,) in sql.execute(_HELD_STUDIES).fetchall()]
         self.replaced: list[str] = []
         self.histories: list[list[Version]] = []
 
     def write(self, changed: Listing, removed: Sequence[str]) -> WrittenStudies:
-        held = self.sql.execute("SELECT study FROM studies UNION SELECT study FROM damage").fetchall()
-        self.replaced = [study for (study,) in held if catalog.slug(study) in (*changed, *removed)]
+        self.replaced = [study for study in self.held if catalog.slug(study) in (*changed, *removed)]
         for slug, listed in changed.items():
             entry = listed or self._entry_from_previous(slug)
             if entry.history:
@@ -111,8 +113,9 @@ class _Writer:
         jobs = [partial(self._write_details, table) for table in reversed(tables.DETAILS)]
         jobs += [partial(self._write_summary, table) for table in tables.SUMMARIES]
         jobs += [partial(self._write_history, *pair) for pair in tables.HISTORIES]
-        with ThreadPoolExecutor(min(thread_count(), 4)) as pool:
-            list(pool.map(self._with_cursor, jobs))
+        count = min(thread_count(), 4)
+        with ThreadPoolExecutor(count) as pool:
+            list(pool.map(self._work_through, [iter(jobs)] * count))
         order = [None, *(table.name for table in tables.PUBLISHED)]
         self.written.damage.sort(key=lambda row: (row.study, order.index(row.relation), row.file))
         self._clear(self.sql, DAMAGE)
@@ -123,11 +126,13 @@ class _Writer:
     def _prepared(sql: Cursor, data_dir: DataDir) -> Cursor:
         return sql.execute(f"USE mcwva; SET file_search_path = {literal(data_dir.root)}")
 
-    def _with_cursor(self, job: Callable[[Cursor], None]) -> None:
+    def _work_through(self, jobs: Iterator[Callable[[Cursor], None]]) -> None:
         with self.sql.cursor() as sql:
-            self._prepared(sql, self.data_dir).begin()
-            job(sql)
-            sql.commit()
+            self._prepared(sql, self.data_dir)
+            for job in jobs:
+                sql.begin()
+                job(sql)
+                sql.commit()
 
     def _entry_from_previous(self, slug: str) -> CatalogEntry:
         """Stands in for a damaged catalog file."""
@@ -196,7 +201,7 @@ class _Writer:
         for study in before.intersection(self.replaced):
             sql.execute(f'DROP VIEW parts."{name} of {study}"')
         viewed = before.difference(self.replaced)
-        ((copied_rows,),) = sql.execute(f"SELECT count(*) FROM {target}").fetchall()
+        copied_rows = sql.execute(f"SELECT count(*) FROM {target}").fetchall()[0][0] if self.held else 0
         copied: list[Member] = []
         found = [(version, version.details(table)) for *_, version in self.histories]
         for version, holders in sorted(found, key=lambda pair: pair[1].row_count(table)):

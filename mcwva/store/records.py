@@ -1,7 +1,7 @@
 """The records that stages exchange, as tables and back, without loss."""
 
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -63,14 +63,19 @@ def landscape_tables(landscape: Landscape) -> Tables:
     }
 
 
-def read_grid(artifact: Artifact) -> Grid:
+def stored_grid(artifact: Artifact) -> Grid:
     (row,) = read_table(artifact, tables.LANDSCAPES).to_pylist()
+    return grid_of(row)
+
+
+def grid_of(row: Mapping[str, Any]) -> Grid:
+    """From a row of `landscapes`."""
     placement = (row[key] for key in ("cell_size_m", "west", "north", "crs_wkt", "metres_per_unit"))
     return Grid(row["grid_rows"], row["grid_cols"], *placement)
 
 
-def read_landscape(artifact: Artifact) -> Landscape:
-    grid, data = read_grid(artifact), read_table(artifact, tables.LANDSCAPE_CELLS)
+def stored_landscape(artifact: Artifact) -> Landscape:
+    grid, data = stored_grid(artifact), read_table(artifact, tables.LANDSCAPE_CELLS)
     layers = {
         column.name: scatter(grid, data, column.name, np.nan if column.type == "FLOAT" else 0)
         for column in tables.LAYERS
@@ -115,7 +120,7 @@ def value_tables(values: CellValues, likelihood: FloatGrid | None, landscape: La
     return found
 
 
-def read_values(read: Callable[[Table], pa.Table], grid: Grid) -> CellValues:
+def stored_values(read: Callable[[Table], pa.Table], grid: Grid) -> CellValues:
     """`read` gives one landscape's rows of a table, from an artifact or from the database."""
     members, held = read(tables.CLASS_VALUES), read(tables.LAYER_VALUES)
     classes = {
@@ -141,7 +146,7 @@ def behavior_tables(behavior: FireBehavior, has_data: BoolGrid) -> Tables:
     }
 
 
-def read_behavior(artifact: Artifact, grid: Grid) -> FireBehavior:
+def stored_behavior(artifact: Artifact, grid: Grid) -> FireBehavior:
     data = read_table(artifact, tables.FIRE_BEHAVIOR)
     return FireBehavior(
         grid, **{column.name: scatter(grid, data, column.name) for column in tables.BEHAVIOR_GRIDS}
@@ -177,7 +182,7 @@ def graph_tables(graph: SpreadGraph) -> Tables:
     return found
 
 
-def read_graph(artifact: Artifact, grid: Grid, steps: IntGrid) -> SpreadGraph:
+def stored_graph(artifact: Artifact, grid: Grid, steps: IntGrid) -> SpreadGraph:
     nodes, edges = read_table(artifact, tables.SPREAD_NODES), read_table(artifact, tables.SPREAD_EDGES)
     # Negative steps index from the far end, so the lookup needs no offset.
     step_number = np.zeros((2 * np.abs(steps).max() + 1,) * 2, dtype=np.int8)

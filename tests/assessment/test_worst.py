@@ -7,6 +7,7 @@ import pytest
 
 from mcwva.assessment.expected import expected_worst_case
 from mcwva.assessment.solver import solve
+from mcwva.assessment.solver.milp import TINY_SHAPE
 from mcwva.assessment.worst import worst_case
 from mcwva.errors import InputError
 from mcwva.study.solver import Solver
@@ -64,7 +65,7 @@ def test_a_likelihood_that_bars_every_source_is_refused():
         worst_case(FIRES, ONES, 1, likelihood=~np.isin(np.arange(100), SOURCES))
 
 
-@pytest.mark.parametrize(("solver", "binaries"), [(Solver(), 1), (UNPRESOLVED, 30 + 100)])
+@pytest.mark.parametrize(("solver", "binaries"), [(Solver(), TINY_SHAPE[0]), (UNPRESOLVED, 30 + 100)])
 def test_even_the_plainest_case_is_solved_by_cvxpy_with_highs(solver, binaries, monkeypatch):
     problems, original = [], cvxpy.Problem.solve
 

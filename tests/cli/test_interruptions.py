@@ -82,6 +82,7 @@ def test_a_kill_before_any_rename_leaves_the_database_whole_and_the_next_run_res
 
 
 @pytest.mark.parametrize(("number", "status"), [(signal.SIGKILL, -signal.SIGKILL), (signal.SIGINT, 130)])
+@pytest.mark.slow
 def test_the_command_resumes_after_a_signal_and_leaves_no_run_open(case, command, number, status):
     study, data, old, new = case
     # With --verbose the recording process shares standard error, so this returns once that has ended too.
@@ -100,6 +101,7 @@ def test_the_command_resumes_after_a_signal_and_leaves_no_run_open(case, command
         assert [run.status.value for run in instance.get_runs()] == ["SUCCESS", "FAILURE"]
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_at_any_table_leaves_the_database_whole(case, monkeypatch):
     study, data, old, new = case
     write, failed_once = materialize.write_table, set()
@@ -123,6 +125,7 @@ def test_a_disk_that_fills_at_any_table_leaves_the_database_whole(case, monkeypa
     assert query(data, STATE) == new
 
 
+@pytest.mark.slow
 def test_the_command_reports_a_disk_that_takes_no_more(case, command):
     study, data, old, new = case
     limit = partial(resource.setrlimit, resource.RLIMIT_FSIZE, (100_000, 100_000))
@@ -135,6 +138,7 @@ def test_the_command_reports_a_disk_that_takes_no_more(case, command):
     assert query(data, STATE) == new
 
 
+@pytest.mark.slow
 def test_parallel_runs_while_an_analyst_holds_the_database(case, tmp_path):
     study, data, old, new = case
     other = write_study(tmp_path / "other", name="other", **SMALL)

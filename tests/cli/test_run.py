@@ -79,6 +79,7 @@ def test_a_dry_run_prints_the_estimate_and_writes_nothing(tmp_path, command):
     assert not (tmp_path / "mcwva-data").exists()
 
 
+@pytest.mark.slow
 def test_the_papers_experiment_on_real_landscapes(reference_data, tmp_path):
     done = mcwva("run", reference_data / "studies" / "paper.yaml", "--data-dir", tmp_path)
     assert "135 of 135 worst cases are proven optimal" in done.stdout, done.stderr
@@ -96,6 +97,7 @@ def test_the_papers_experiment_on_real_landscapes(reference_data, tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_route_through_flammaps_grids(reference_data, tmp_path, command):
     done = command("run", reference_data / "studies" / "flammap.yaml", "--data-dir", tmp_path)
     assert "10 of 10 worst cases are proven optimal" in done.stdout, done.stderr

@@ -31,6 +31,7 @@ def service(demo, monkeypatch):
         service.shutdown()
 
 
+@pytest.mark.slow
 def test_the_tutorial_leads_from_a_download_to_a_plan(command, demo, service, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.delenv("MCWVA_DATA_DIR", raising=False)

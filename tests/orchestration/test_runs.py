@@ -213,6 +213,7 @@ def test_a_failed_check_shows_in_dagster_and_stops_publication(folder, monkeypat
     assert [record.status.value for record in history] == ["FAILED", "SUCCEEDED"]
 
 
+@pytest.mark.slow
 def test_the_study_job_runs_every_kind_of_asset_to_the_librarys_results(tmp_path):
     write_raster(tmp_path / "break.tif", [[0.0] * 7 + [1.0] + [0.0] * 6] * 12)
     landscapes = [

@@ -4,10 +4,13 @@ import json
 import shutil
 
 import numpy as np
+import pyarrow.parquet as pq
 import pytest
 from pyproj import CRS as Projection
 
 from mcwva.errors import InputError
+from mcwva.store import catalog
+from mcwva.store.directory import DataDir
 from mcwva.study.model import LandscapeSpec, MonteCarlo, Study
 from mcwva.study.solver import Solver
 from mcwva.study.spread import Spread
@@ -17,7 +20,6 @@ from tests.studies import CRS, NORTH, WEST, query, run_stages, write_landscape, 
 WIND = {"speed_mph": 14, "from_deg": 270}
 GRIDS = {"speed_grid": "speed.tif", "direction_grid": "direction.tif", "speed_unit": "mph"}
 BASE = {"winds": [WIND], "durations_h": [1], "ignitions": [2], "moisture": {"dead_1h": 4}}
-LOSSES = "SELECT worst_value, random_exact_value, random_mc_pct FROM results ORDER BY ALL"
 
 
 def wind(**keys):
@@ -148,7 +150,7 @@ def prepared(tmp_path_factory):
 def run(prepared, tmp_path):
     folder = shutil.copytree(prepared, tmp_path / "copy")
 
-    def run_changed(changes, sql=LOSSES):
+    def run_changed(changes, sql):
         if changes:
             run_stages(write_study(folder, **{**BASE, **changes}), folder / "data")
         return query(folder / "data", sql)
@@ -164,8 +166,16 @@ def test_no_setting_is_left_out():
 
 @pytest.mark.parametrize("key", CHANGES)
 def test_the_setting_changes_the_losses(run, key):
-    before = run(CONTROLS.get(key, {}))
-    assert run(CHANGES[key]) != before
+    def losses(changes):
+        """From the results that the catalog calls current. Building a database of them takes most of a run."""
+        data_dir = DataDir.at(run.folder / "data")
+        if changes:
+            run_stages(write_study(run.folder, **{**BASE, **changes}), data_dir.root, with_database=False)
+        results = catalog.entry(data_dir, "tiny").current.folder(data_dir) / "results.parquet"
+        columns = ["worst_value", "random_exact_value", "random_mc_pct"]
+        return pq.read_table(results, columns=columns).to_pydict()
+
+    assert losses(CONTROLS.get(key, {})) != losses(CHANGES[key])
 
 
 def test_names_relabel_the_results(run):

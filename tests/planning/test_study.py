@@ -83,6 +83,7 @@ def test_the_tables_agree_with_each_other_and_take_the_study_defaults(tmp_path):
     assert query(data, sql) == [(0, empty[4], 2, True), (0.1, empty[4], 2, True), (3.6, full[4], 2, True)]
 
 
+@pytest.mark.slow
 def test_exported_units_are_sound_and_give_the_same_cuts_on_both_grids(tmp_path):
     data, effect = tmp_path / "data", {"fuel_model": "TL1"}
     plan = {

@@ -94,9 +94,15 @@ def test_newer_columns_are_null_and_newer_tables_empty_without_a_run(
     details = (*map(widened, tables.DETAILS), Table("new_detail", "New.", CASE, newer))
     histories = tuple((widened(history), widened(table)) for history, table in tables.HISTORIES)
     published = (*summaries, *details, *(history for history, _ in histories))
-    changes = {"SUMMARIES": summaries, "DETAILS": details, "HISTORIES": histories, "PUBLISHED": published}
+    changes = {
+        "SUMMARIES": summaries,
+        "DETAILS": details,
+        "HISTORIES": histories,
+        "PUBLISHED": (*published, tables.DAMAGE),
+    }
     for name, value in {**changes, "MAX_COPIED_ROWS": copied_rows}.items():
         monkeypatch.setattr(tables, name, value)
+    monkeypatch.setattr("mcwva.store.database._empty_files", [])
     assert_whole(data, released)
     with open_database(data) as database:
         for table in published:
@@ -109,6 +115,7 @@ def dagster_runs(data):
         return set(history.execute("SELECT run_id FROM runs"))
 
 
+@pytest.mark.slow
 def test_a_rerun_keeps_the_history_and_the_untreated_results(data, released):
     runs = dagster_runs(data)
     done = mcwva("plan", data.parent / "study.yaml", "--data-dir", data)

@@ -151,6 +151,7 @@ def test_names_that_differ_only_in_case_get_files_of_their_own(tmp_path):
     assert sum(path.match("spread_rate*.tif") for path in written) == 2
 
 
+@pytest.mark.slow
 def test_a_plan_loaded_back_leaves_the_same_worst_case(planned, tmp_path):
     plans = planned.rows("FROM treatment_plans WHERE treated_cells > 0 ORDER BY budget")
     assert [plan["budget"] for plan in plans] == [7.5, 15]
@@ -188,6 +189,7 @@ def test_a_number_column_that_is_all_null_stays_a_number(planned, tmp_path):
     assert gpd.read_file(run.export / "maps/hill/plans.gpkg").budget_pct.dtype == float
 
 
+@pytest.mark.slow
 def test_the_commands(odd, tmp_path):
     done = mcwva("export", "tiny", "--out", "out", "--data-dir", odd.data, cwd=tmp_path)
     count = sum(path.is_file() and not path.name.startswith(".") for path in tmp_path.rglob("*"))

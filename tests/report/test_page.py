@@ -209,6 +209,7 @@ def test_users_text_stays_text(odd, tmp_path):
     assert "b" not in {tag for tag, _ in page.elements}
 
 
+@pytest.mark.slow
 def test_only_the_database_decides_the_bytes(odd, tmp_path):
     shutil.copytree(odd.data, tmp_path / "data")
     with matplotlib.rc_context({"font.size": 30, "axes.facecolor": "black"}):

@@ -149,6 +149,7 @@ def test_rows_of_an_earlier_version_never_stand_in_for_damaged_ones(data, monkey
 
 
 @pytest.mark.parametrize("harm", [flip_a_bit, shutil.rmtree])
+@pytest.mark.slow
 def test_a_view_over_a_file_that_was_damaged_after_publishing(data, monkeypatch, command, harm):
     monkeypatch.setattr(tables, "MAX_COPIED_ROWS", 0)
     (data / "mcwva.duckdb").unlink()

@@ -98,6 +98,7 @@ def test_a_folder_that_duckdb_cannot_use_is_refused_by_name(tmp_path, name):
     assert list(tmp_path.iterdir()) == []
 
 
+@pytest.mark.slow
 def test_updating_equals_rebuilding_as_tables_become_views_and_copies_again(data, monkeypatch):
     def check():
         updated = everything(data)

@@ -7,10 +7,12 @@ Every choice of prices gives a valid bound; the steps taken here only look for a
 from dataclasses import dataclass
 
 import numpy as np
+from numba import types
 
 from mcwva.arrays import BoolVector, FloatVector, IntVector
-from mcwva.assessment.runs import prefix_sums
+from mcwva.assessment.runs import prefix_sums, reads
 from mcwva.assessment.solver.instance import Instance
+from mcwva.kernel_cache import cached_kernel
 
 # The share of the newest subgradient in the slope, and of the newest choice in the usage.
 DEFLECTION = 0.15
@@ -18,6 +20,7 @@ FORGETTING = 0.03
 # The pace is halved after this many steps without a lower bound.
 PATIENCE = 20
 LEAST_PACE = 0.01
+_VECTOR = types.float64[::1]
 
 
 @dataclass(frozen=True)
@@ -69,8 +72,10 @@ class Relaxation:
             self._pace, self._idle = self._pace / 2, 0
         self.usage *= 1 - FORGETTING
         self.usage[top] += FORGETTING
-        self._slope += DEFLECTION * (self.instance.cover(top) - 1 - self._slope)
-        self._move(bound - value)
+        # Polyak's step: as far down the slope as would bring the bound to `value`, times the pace.
+        norm = _deflect(self._slope, self.instance.cover(top), self._shares, weights).sum()
+        if norm > 0:
+            _descend(self._shares, self._slope, self._pace * DEFLECTION * (bound - value) / norm)
 
     def keep(self, candidates: BoolVector) -> None:
         """Go on with only the candidates in this mask."""
@@ -91,14 +96,6 @@ class Relaxation:
         """The prices on the targets as they were before `regroup`. Those out of reach get their full weight."""
         return Prices(np.append(self._shares, 1.0)[groups], np.append(self._slope, 0.0)[groups], self._pace)
 
-    def _move(self, excess: float) -> None:
-        """Polyak's step: as far down the slope as would remove `excess`, times the pace."""
-        free = np.where(self._slope > 0, self._shares > 0, self._shares < 1)
-        norm = (self.instance.weights * self._slope**2 * free).sum()
-        if norm > 0:
-            self._shares -= self._pace * DEFLECTION * excess / norm * self._slope
-            self._shares.clip(0, 1, out=self._shares)
-
     def _largest(self, prefix: FloatVector) -> tuple[FloatVector, IntVector]:
         """A ceiling on each footprint's sum of prices, exact for the B largest, and which those are."""
         scores, scored = self.instance.sizes.copy(), 0
@@ -111,3 +108,20 @@ class Relaxation:
             self._scored = self.instance.larger_than(scores[top].min())
             needed = min(self._scored, 4 * scored)
         return scores, top
+
+
+@cached_kernel(_VECTOR(_VECTOR, reads(types.int64), reads(types.float64), reads(types.float64)))
+def _deflect(slope: FloatVector, cover: IntVector, shares: FloatVector, weights: FloatVector) -> FloatVector:
+    """Turn the slope toward the newest subgradient. Returns its weighted squares, where a price is free to move."""
+    squares = np.empty(len(slope))
+    for r in range(len(slope)):
+        slope[r] += DEFLECTION * (cover[r] - 1 - slope[r])
+        is_free = shares[r] > 0 if slope[r] > 0 else shares[r] < 1
+        squares[r] = weights[r] * (slope[r] * slope[r]) * is_free
+    return squares
+
+
+@cached_kernel(types.void(_VECTOR, reads(types.float64), types.float64))
+def _descend(shares: FloatVector, slope: FloatVector, length: float) -> None:
+    for r in range(len(shares)):
+        shares[r] = min(max(shares[r] - length * slope[r], 0.0), 1.0)

@@ -16,7 +16,13 @@ from mcwva.overlays.ignitions import ignition_cells
 from mcwva.overlays.treatments import treated_cells
 from mcwva.overlays.values import read_values
 from mcwva.pipeline.cases import Case
-from mcwva.pipeline.scenarios import on_source_grid, scenario_behavior, scenario_graph, study_landscape
+from mcwva.pipeline.scenarios import (
+    on_source_grid,
+    scenario_behavior,
+    scenario_graph,
+    source_cell_count,
+    study_landscape,
+)
 from mcwva.pipeline.stages import CELL_VALUES, LANDSCAPE_CELLS, SPREAD_EDGES
 from mcwva.pipeline.steps.outputs import class_rows
 from mcwva.pipeline.workbench import Output, Workbench
@@ -94,7 +100,7 @@ def source_scenario(bench: Workbench, case: Case) -> SourceScenario | None:
     coarse = bench.landscape(case)
     if coarse.source_cell_size_m is None:
         return None
-    cell_count = coarse.grid.cell_count * (coarse.grid.cell_size_m / coarse.source_cell_size_m) ** 2
+    cell_count = source_cell_count(coarse)
     if cell_count > (most := MAX_SOURCE_EDGES // bench.study.spread.directions):
         raise InputError(f"it has {cell_count:,.0f} cells, and the limit is {most:,}. Choose a smaller area.")
     spec = on_source_grid(bench.study.landscape(case.landscape), coarse.source_cell_size_m)

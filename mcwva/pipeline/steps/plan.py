@@ -27,7 +27,7 @@ from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.cautions import plan_edge_cautions
 from mcwva.pipeline.limits import GIB
-from mcwva.pipeline.scenarios import on_source_grid, read_at_risk, study_landscape
+from mcwva.pipeline.scenarios import on_source_grid, read_at_risk, source_cell_count, study_landscape
 from mcwva.pipeline.stages import wind_placeholder
 from mcwva.pipeline.workbench import Output, Workbench, each_case
 from mcwva.spread.arrival import arrival_minutes
@@ -156,7 +156,7 @@ def _source_problem(
     """The same problem on the source's own cells, where the study coarsens them."""
     if coarse.source_cell_size_m is None:
         return None
-    cells = coarse.grid.cell_count * (coarse.grid.cell_size_m / coarse.source_cell_size_m) ** 2
+    cells = source_cell_count(coarse)
     try:
         if cells * study.spread.directions * _BYTES_PER_SOURCE_EDGE > study.limits.memory_gib * GIB:
             raise InputError(
