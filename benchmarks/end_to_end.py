@@ -1,11 +1,13 @@
 """`mcwva run` as a whole process, against the first release and the independent optima."""
 
+import compileall
 import csv
 import shutil
 import statistics
 import subprocess
 import sys
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import yaml
@@ -31,7 +33,9 @@ class Timing:
 def run(bench: Bench) -> list[Measurement]:
     release, paper_file = _release(bench), bench.data("studies/paper.yaml")
     with bench.scratch() as folder:
-        # Once untimed, so that the compiled code is cached.
+        # Bytecode and an untimed run, so that both have their compiled code cached.
+        for checkout, package in product((release, REPOSITORY), ("mcwva", "dagster_project")):
+            compileall.compile_dir(checkout / package, quiet=1)
         for file in (paper_file, _forest(bench, Path(folder), 480)):
             _time(bench, file, [release, REPOSITORY], repeats=1)
         old_paper, paper = _time(bench, paper_file, [release, REPOSITORY], bench.repeats)

@@ -124,9 +124,10 @@ class StoredLayer:
     def _read(self, rows: IntGrid, cols: IntGrid) -> FloatGrid:
         values = self.sampler.read(self.band.index, rows, cols)
         lowest = _LOWEST_ELEVATION if self.layer == "elevation" else 0
-        missing = values < lowest
+        missing, highest = values < lowest, np.fmax.reduce(values, axis=None, initial=0)
         for fill in (*_FILL_VALUES, *self.fill, *self._usual_fill()):
-            missing |= values == fill
+            if fill <= highest:
+                missing |= values == fill
         if self.declared:
             missing[missing] = ~np.isin(values[missing], self.declared)
         values[missing] = np.nan

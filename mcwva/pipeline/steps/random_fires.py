@@ -21,8 +21,11 @@ from mcwva.store.records import cell_columns
 def ignition_losses(bench: Workbench, case: Case) -> Output:
     footprints = bench.footprints(case)
     order = np.argsort(footprints.sources)
-    losses = footprint_values(bench.coverings(case), bench.targets(case).weights)[order]
-    sizes = footprint_values(footprints, np.ones(footprints.cell_count))[order].astype(np.int64)
+    targets = bench.targets(case)
+    losses = footprint_values(bench.coverings(case), targets.weights)[order]
+    counts_cells = not targets.surroundings and (targets.weights == 1).all()
+    areas = losses if counts_cells else footprint_values(footprints, np.ones(footprints.cell_count))[order]
+    sizes = areas.astype(np.int64)
     cells = cell_columns(bench.grid(case), footprints.sources[order])
     data = from_columns(tables.IGNITION_LOSSES, **cells, loss_value=losses, burned_cells=sizes)
     figures = {"reachable_pairs": int(sizes.sum()), "max_loss_value": float(losses.max(initial=0))}
