@@ -77,18 +77,20 @@ def _run_command() -> None:
     except Exception as error:
         if was_interrupted(error):
             sys.exit(EXIT_INTERRUPTED)
-        if (message := _storage_fault(error)) is None:
+        if (message := _machine_fault(error)) is None:
             raise
         _fail(f"{message} Finished work and the published database are kept.", EXIT_FAILURE)
 
 
-def _storage_fault(failure: BaseException) -> str | None:
-    """A failure of the disk, however deep Dagster has wrapped it."""
+def _machine_fault(failure: BaseException) -> str | None:
+    """A failure of the disk or of a child process, however deep Dagster has wrapped it."""
     for error in error_chain(failure):
         if isinstance(error, OSError) and error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
             return f"the disk is full ({error.strerror}). Free some space, as with `mcwva gc`, and run again."
         if isinstance(error, OSError) and error.errno in (errno.EACCES, errno.EROFS, errno.ENOTDIR):
             return f"{error.filename}: {error.strerror}. Check the path and its permissions."
+        if isinstance(error, ChildProcessError):
+            return f"the solver's process ended ({error}). Run again."
         if isinstance(error, sqlite3.OperationalError):
             return (
                 f"cannot write Dagster's run history ({error}). Check that the disk has room, and run again."

@@ -4,6 +4,7 @@ The console reads this module too, so it draws nothing.
 """
 
 import math
+import re
 from functools import cached_property
 from typing import Any
 
@@ -13,6 +14,7 @@ from mcwva.study.overlays import UNTREATED
 from mcwva.study.weather import SPEED_KEYS
 
 _SCENARIO = "wind", "duration_h", "ignitions"
+_PEOPLE = re.compile("people|persons|population|residents|inhabitants", re.IGNORECASE)
 # What fires do, what one fire does, and what is done to the thing at risk.
 _VERBS = {
     "burn": ("burns", "burned"),
@@ -132,8 +134,9 @@ class LandscapeResults:
             return "burn"
         if not self.counted_class:
             return "destroy"
-        # The class may be homes or people, and its loss is a sum of shares.
-        return "cause a loss equal to" if self.has_response else "reach"
+        if not self.has_response:
+            return "reach"
+        return "cause a loss equal to" if _PEOPLE.search(self.counted_class) else "destroy"
 
     @property
     def does(self) -> str:

@@ -177,3 +177,13 @@ def test_ctrl_c_stops_an_endless_query(case):
             assert process.wait(60) == 130
         finally:
             process.kill()
+
+
+def test_a_solver_process_that_dies_is_a_short_error(case, command, monkeypatch):
+    study, data, old, _ = case
+    monkeypatch.setattr("mcwva.assessment.solver.milp.QUICK_NONZEROS", 0)
+    monkeypatch.setattr("mcwva.child._PROGRAM", "raise MemoryError")
+    done = command("run", study, "--data-dir", data)
+    assert done.returncode == 1
+    assert "the solver's process ended (exit code 1: MemoryError)" in done.stderr
+    assert query(data, STATE) == old

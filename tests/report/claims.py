@@ -111,7 +111,7 @@ CLAIMS = [
         r"reaches # of the # homes \(#%\)",
         f"SELECT worst_reached_value, {TOTAL}, 100 * worst_reached_value / {TOTAL} {RESULT}",
     ),
-    *amounts("flame lengths, it causes a loss equal to @", RESULT, "worst_value"),
+    *amounts("flame lengths, it (?:destroys|causes a loss equal to) @", RESULT, "worst_value"),
     ("destroys a value of #, out of #", f"SELECT worst_value, {TOTAL} {RESULT}"),
     ("reaches a value of #", f"SELECT worst_reached_value {RESULT}"),
     (

@@ -192,7 +192,7 @@ class _HighsProcess(Child):
         try:
             return self.receive(until - time.monotonic())
         except ChildProcessError as error:
-            raise RuntimeError(f"HiGHS stopped with {error}") from None
+            raise RuntimeError(f"HiGHS stopped with {error}") from error
 
 
 def solve_for_parent() -> None:
