@@ -6,9 +6,10 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from mcwva.pipeline import schedule, stages
+from mcwva.pipeline import schedule, stages, workbench
 from mcwva.pipeline.cache import RecordCache
 from mcwva.pipeline.recipes import Recipes
+from mcwva.pipeline.steps import given_fires
 from mcwva.store.directory import DataDir
 from mcwva.study.loader import load_study
 from mcwva.threads import WORKER_NAME
@@ -47,6 +48,22 @@ def test_scenarios_run_side_by_side_to_the_same_bytes_in_the_same_order(tmp_path
     spy(lambda stage: None)
     monkeypatch.setenv("MCWVA_THREADS", "1")
     assert run(tmp_path, "alone") == together
+
+
+def test_the_source_grid_is_read_once_and_before_the_search(tmp_path, monkeypatch, spy):
+    readings, was_read, read = [], threading.Event(), given_fires.study_landscape
+
+    def reading(spec):
+        readings.append(spec.cell_size_m)
+        was_read.set()
+        return read(spec)
+
+    monkeypatch.setattr(given_fires, "study_landscape", reading)
+    monkeypatch.setattr(workbench, "_CACHE", RecordCache(1 << 28))
+    in_time = []
+    spy(lambda stage: stage is stages.REACHABILITY and in_time.append(was_read.wait(20)))
+    run(tmp_path, landscape={"cell_size_m": 120}, durations_h=[1])
+    assert (readings, set(in_time)) == ([None], {True})
 
 
 def test_partitions_too_large_to_share_memory_run_alone(tmp_path, monkeypatch, spy):

@@ -20,6 +20,7 @@ from tests.studies import CRS, NORTH, WEST, query, run_stages, write_landscape, 
 WIND = {"speed_mph": 14, "from_deg": 270}
 GRIDS = {"speed_grid": "speed.tif", "direction_grid": "direction.tif", "speed_unit": "mph"}
 BASE = {"winds": [WIND], "durations_h": [1], "ignitions": [2], "moisture": {"dead_1h": 4}}
+LOSSES = "SELECT worst_value, random_exact_value, random_mc_pct FROM results ORDER BY ALL"
 
 
 def wind(**keys):
@@ -150,7 +151,7 @@ def prepared(tmp_path_factory):
 def run(prepared, tmp_path):
     folder = shutil.copytree(prepared, tmp_path / "copy")
 
-    def run_changed(changes, sql):
+    def run_changed(changes, sql=LOSSES):
         if changes:
             run_stages(write_study(folder, **{**BASE, **changes}), folder / "data")
         return query(folder / "data", sql)
