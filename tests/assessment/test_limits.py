@@ -112,7 +112,8 @@ def test_a_child_process_gives_the_same_sites(children, monkeypatch):
     here = max_coverage(csr_array(REACH), np.ones(70), 4)
     monkeypatch.setattr(milp, "QUICK_S", 0)
     there = max_coverage(csr_array(REACH), np.ones(70), 4)
-    assert children[-1].returncode is not None
+    # It was still waiting for another model.
+    assert children[-1].returncode == -signal.SIGKILL
     assert (there.sites.tolist(), there.status) == (here.sites.tolist(), "optimal")
 
 
@@ -148,7 +149,8 @@ def test_a_child_ends_when_its_parent_is_gone():
         child.send((endless_model(), Goal(20, 0.0, 0.0, whole=True), time.time() + 600))
         # The input closes, as it does when the parent is killed.
         child.process.stdin.close()
-        with pytest.raises(ChildProcessError, match="exit code 1"):
+        # The guess about memory stands only where the child has printed nothing.
+        with pytest.raises(ChildProcessError, match=r"^exit code 1: is memory short\?$"):
             child.receive(120)
 
 
@@ -162,7 +164,7 @@ def test_a_solver_beside_takes_model_after_model_to_the_same_sites(children, mon
     monkeypatch.delitem(sys.modules, "cvxpy")
     with milp.solver_beside():
         assert solved() == here
-    assert [child.returncode is not None for child in children] == [True]
+    assert [child.returncode for child in children] == [-signal.SIGKILL]
 
 
 @pytest.mark.parametrize("seed", range(12))
