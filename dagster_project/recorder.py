@@ -9,7 +9,7 @@ import os
 import sys
 import uuid
 from collections.abc import Callable
-from contextlib import ExitStack, closing
+from contextlib import closing
 from queue import SimpleQueue
 from threading import Thread
 from typing import TYPE_CHECKING, Any, Self
@@ -32,21 +32,19 @@ class Recorder:
         self.run_id = str(uuid.uuid4())
         self._request, self._watcher = request, watcher
         self._child: Child | None = None
-        self._stack = ExitStack()
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *_: object) -> None:
-        self._stack.close()
+        if self._child:
+            self._child.close()
 
     def start(self) -> None:
         """Let Dagster load while the inputs are checked. It writes nothing until `record`."""
         # A program that has Dagster loaded already is better served by a thread.
         if not (self._child or self._request.dry_run or "dagster" in sys.modules):
-            self._child = self._stack.enter_context(
-                Child(record_for_parent, show_errors=self._request.verbose)
-            )
+            self._child = Child(record_for_parent, show_errors=self._request.verbose)
 
     def record(self, events: "Events") -> None:
         """Do the work behind `events`. A history that cannot be written is a warning, and stops nothing."""

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from mcwva.arrays import BoolVector, FloatGrid, FloatVector, IntGrid, IntVector
+from mcwva.arrays import BoolGrid, BoolVector, FloatGrid, FloatVector, IntGrid, IntVector
 from mcwva.assessment.checks import checked_vector
 from mcwva.assessment.runs import batches, in_threads, run_arrays
 from mcwva.errors import InputError
@@ -95,6 +95,11 @@ class Targets:
     @cached_property
     def _tables(self) -> "_Tables":
         return _lookup_tables(self)
+
+
+def burned_loss(targets: Targets, burned: BoolGrid | BoolVector) -> float:
+    """The value lost when these cells burn."""
+    return float(targets.weights[targets.covered_by(burned.ravel())].sum())
 
 
 def as_targets(values: ArrayLike | Targets, cell_count: int) -> Targets:

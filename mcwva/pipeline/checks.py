@@ -8,6 +8,7 @@ from itertools import pairwise
 from typing import Any
 
 from mcwva import text
+from mcwva.assessment.targets import burned_loss
 from mcwva.pipeline.cases import CASE, Case
 from mcwva.pipeline.stages import BURN_PROBABILITY, IGNITION_LOSSES, RESULTS
 from mcwva.pipeline.workbench import Workbench
@@ -72,7 +73,7 @@ def sites_burn_the_stored_value(bench: Workbench, rows: Rows) -> Iterator[tuple[
         duration_min, sites, targets = case.duration_min, bench.sites(case), bench.targets(case)
         early, late = (duration_min * (1 + sign * THRESHOLD_TOLERANCE) for sign in (-1, 1))
         arrival = arrival_minutes(bench.graph(case), sites, late).ravel()
-        least, most = (targets.weights[targets.covered_by(arrival <= end)].sum() for end in (early, late))
+        least, most = (burned_loss(targets, arrival <= end) for end in (early, late))
         if _exceeds(least, row["worst_value"]) or _exceeds(row["worst_value"], most):
             yield case, f"the sites burn {most:g}, not {row['worst_value']:g}"
         if len(sites) > row["ignitions"]:

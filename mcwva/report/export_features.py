@@ -16,13 +16,14 @@ import shapely
 from pyogrio.errors import DataLayerError, DataSourceError
 
 from mcwva.arrays import IntVector
+from mcwva.assessment.targets import burned_loss
 from mcwva.errors import StoreError
 from mcwva.geo import crs
 from mcwva.grid import Grid
 from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.report import export_styles as styles
 from mcwva.report.export_styles import MapLayer
-from mcwva.report.fires import loss_to, read_targets
+from mcwva.report.fires import read_targets
 from mcwva.report.published import PublishedStudy, Row, labels_of
 from mcwva.store import tables
 from mcwva.store.schema import CASE, FIRE
@@ -120,7 +121,7 @@ def _sites(study: PublishedStudy, landscape: str) -> list[Row]:
             for run in study.rows("reachability", source_cell=site["cell"], **labels_of(site, FIRE)):
                 burned[run["first_cell"] : run["first_cell"] + run["cell_count"]] = True
             if burned.any():
-                losses[key] = loss_to(targets(site["treatment"], site["wind"]), burned)
+                losses[key] = burned_loss(targets(site["treatment"], site["wind"]), burned)
         site["loss_alone_value"] = site["worst_value"] if site["ignitions"] == 1 else losses.get(key)
     return _ranked(sites, "loss_alone_value", [label.name for label in CASE])
 

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import dijkstra
 
 from mcwva.arrays import BoolGrid, FloatGrid, IntVector
 from mcwva.assessment.random_fires import Starts
-from mcwva.assessment.targets import Targets, build_targets
+from mcwva.assessment.targets import Targets, build_targets, burned_loss
 from mcwva.report.published import PublishedStudy, Row, labels_of
 from mcwva.store import records
 from mcwva.store.schema import FIRE, SCENARIO
@@ -55,7 +55,7 @@ def same_start_treated(study: PublishedStudy, case: Row, sites: IntVector) -> Fi
     return Fire(
         sites,
         arrival_min,
-        loss_to(read_targets(study, **labels_of(case, SCENARIO)), np.isfinite(arrival_min)),
+        burned_loss(read_targets(study, **labels_of(case, SCENARIO)), np.isfinite(arrival_min)),
     )
 
 
@@ -131,7 +131,3 @@ def read_targets(study: PublishedStudy, landscape: str, treatment: str, wind: st
         "fire_behavior", "flame_length_m", landscape=landscape, treatment=treatment, wind=wind
     )
     return build_targets(values, grid, np.nan_to_num(flames_m))
-
-
-def loss_to(targets: Targets, burned: BoolGrid) -> float:
-    return float(targets.weights[targets.covered_by(burned.ravel())].sum())

@@ -131,16 +131,22 @@ def commit(data_dir: DataDir, draft: Path, manifest: Manifest) -> Artifact:
             # Only a holder of the lock moves a folder away, so one that is here now stays.
             if not folder.exists():
                 continue
-            if existing := intact_artifact(folder):
-                if existing.manifest.inputs == manifest.inputs:
-                    return existing
-                aside = folder.with_name(superseded_name(folder.name, existing.manifest.content_hash))
-                if existing.manifest.content_hash != manifest.content_hash and not intact_artifact(aside):
-                    shutil.rmtree(aside, ignore_errors=True)
-                    folder.rename(aside)
-                    continue
-            shutil.rmtree(folder.rename(draft.with_name(f"replaced-{uuid.uuid4().hex}")))
+            existing = intact_artifact(folder)
+            if existing and existing.manifest.inputs == manifest.inputs:
+                return existing
+            _move_away(folder, existing, manifest, draft.parent)
     return Artifact(folder, manifest)
+
+
+def _move_away(folder: Path, existing: Artifact | None, successor: Manifest, staging: Path) -> None:
+    """Keep other content under its superseded name, unless it is there already. Anything else is deleted."""
+    if existing and existing.manifest.content_hash != successor.content_hash:
+        aside = folder.with_name(superseded_name(folder.name, existing.manifest.content_hash))
+        if not intact_artifact(aside):
+            shutil.rmtree(aside, ignore_errors=True)
+            folder.rename(aside)
+            return
+    shutil.rmtree(folder.rename(staging / f"replaced-{uuid.uuid4().hex}"))
 
 
 def _moved_in(draft: Path, folder: Path) -> bool:

@@ -25,7 +25,6 @@ from mcwva.store.study_tables import LINEAGE
 from mcwva.threads import thread_count
 
 Cursor = duckdb.DuckDBPyConnection
-_HELD_STUDIES = "SELECT study FROM studies UNION SELECT study FROM damage"
 _empty_files: list[bytes] = []
 
 
@@ -65,7 +64,7 @@ def write_empty_database(path: Path) -> None:
         return
     with connect(threads=1) as sql:
         _attach_draft(sql, path)
-        sql.execute("BEGIN; CREATE SCHEMA parts")
+        sql.execute("USE mcwva; BEGIN; CREATE SCHEMA parts")
         for table in tables.PUBLISHED:
             _create(sql, table)
         for script in sorted((bundled_path("sql") / "views").glob("*.sql")):
@@ -77,7 +76,7 @@ def write_empty_database(path: Path) -> None:
 def _attach_draft(sql: Cursor, path: Path) -> None:
     """The file is a draft until it is flushed and renamed, so it needs no log."""
     options = "STORAGE_VERSION 'v1.0.0', RECOVERY_MODE no_wal_writes"
-    sql.execute(f"ATTACH {literal(path)} AS mcwva ({options}); USE mcwva")
+    sql.execute(f"ATTACH {literal(path)} AS mcwva ({options})")
 
 
 class _Writer:
@@ -96,12 +95,12 @@ class _Writer:
             "SELECT database_name, schema_name, view_name FROM duckdb_views() WHERE schema_name = 'parts'"
         )
         self.relations = {".".join(row) for row in sql.execute(query).fetchall()}
-        self.held = [study for (study,) in sql.execute(_HELD_STUDIES).fetchall()]
         self.replaced: list[str] = []
         self.histories: list[list[Version]] = []
 
     def write(self, changed: Listing, removed: Sequence[str]) -> WrittenStudies:
-        self.replaced = [study for study in self.held if catalog.slug(study) in (*changed, *removed)]
+        held = self.sql.execute("SELECT study FROM studies UNION SELECT study FROM damage").fetchall()
+        self.replaced = [study for (study,) in held if catalog.slug(study) in (*changed, *removed)]
         for slug, listed in changed.items():
             entry = listed or self._entry_from_previous(slug)
             if entry.history:
@@ -201,7 +200,7 @@ class _Writer:
         for study in before.intersection(self.replaced):
             sql.execute(f'DROP VIEW parts."{name} of {study}"')
         viewed = before.difference(self.replaced)
-        copied_rows = sql.execute(f"SELECT count(*) FROM {target}").fetchall()[0][0] if self.held else 0
+        ((copied_rows,),) = sql.execute(f"SELECT count(*) FROM {target}").fetchall()
         copied: list[Member] = []
         found = [(version, version.details(table)) for *_, version in self.histories]
         for version, holders in sorted(found, key=lambda pair: pair[1].row_count(table)):

@@ -79,8 +79,10 @@ def read_table(artifact: Artifact, table: Table) -> pa.Table:
     if not parts:
         return schema.empty_table()
     data = pa.concat_tables(parts)
-    for name in sorted(set(schema.names).difference(data.column_names), key=schema.names.index):
-        data = data.append_column(schema.field(name), pa.nulls(len(data), schema.field(name).type))
+    stored = data.column_names
+    for field in schema:
+        if field.name not in stored:
+            data = data.append_column(field, pa.nulls(len(data), field.type))
     return data
 
 

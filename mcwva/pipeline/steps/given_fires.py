@@ -8,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 
 from mcwva.arrays import IntVector
-from mcwva.assessment.targets import Targets, build_targets
+from mcwva.assessment.targets import Targets, build_targets, burned_loss
 from mcwva.errors import InputError
 from mcwva.grid import Grid
 from mcwva.notes import Note
@@ -125,7 +125,7 @@ def _losses(bench: Workbench, cases: Sequence[Case], source: SourceScenario) -> 
     places = (_same_places(bench.sites(case), bench.grid(case), graph.grid) for case in cases)
     ignited = (sites[graph.ignitable.flat[sites]] for sites in places)
     for arrival in arrivals_in_turn(graph, ignited, cases[0].duration_min):
-        yield float(targets.weights[targets.covered_by(np.isfinite(arrival).ravel())].sum())
+        yield burned_loss(targets, np.isfinite(arrival))
 
 
 def _same_places(cells: IntVector, coarse: Grid, source: Grid) -> IntVector:

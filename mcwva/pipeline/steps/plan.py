@@ -26,7 +26,6 @@ from mcwva.overlays.treatable import TreatableGround, read_ground
 from mcwva.overlays.treatments import cells_to_polygons
 from mcwva.pipeline.cases import Case
 from mcwva.pipeline.cautions import plan_edge_cautions
-from mcwva.pipeline.limits import GIB
 from mcwva.pipeline.scenarios import on_source_grid, read_at_risk, source_cell_count, study_landscape
 from mcwva.pipeline.stages import wind_placeholder
 from mcwva.pipeline.workbench import Output, Workbench, each_case
@@ -37,7 +36,7 @@ from mcwva.store.records import cell_columns
 from mcwva.study.model import LandscapeSpec, Study
 from mcwva.study.overlays import UNTREATED
 from mcwva.study.plan import ALL_WINDS, Plan
-from mcwva.units import HA_PER_ACRE
+from mcwva.units import GIB, HA_PER_ACRE
 
 Row = dict[str, Any]
 
